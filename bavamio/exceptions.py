@@ -1,0 +1,34 @@
+"""The warnings that bavamio gives, and the one way to give them."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class BavamioWarning(UserWarning):
+    """Base class of every warning from bavamio."""
+
+
+class DataWarning(BavamioWarning):
+    """The data look damaged, or do not suit the model."""
+
+
+class ConvergenceWarning(BavamioWarning):
+    """A solver or a sampler stopped short of its answer."""
+
+
+class SelectionWarning(BavamioWarning):
+    """The selected model may not be the best one."""
+
+
+def warn(message: str, category: type[BavamioWarning] = BavamioWarning) -> None:
+    """Warn at the caller's line, however deep in the package the cause was found."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
