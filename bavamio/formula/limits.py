@@ -1,0 +1,25 @@
+"""How far a formula may nest and expand. Each limit is checked before the memory is asked for."""
+
+MAX_DEPTH = 100
+MAX_TERMS = 1_000_000  # made by one crossing; plain columns are not counted
+MAX_CELLS = 1_000_000_000  # in the columns that a formula makes: 8 GB
+MAX_LINKS = 20_000_000  # pairs of an interaction and a term that may be its parent
+MAX_CONSTANTS = 10_000  # in a constant vector, such as knots or breaks
+MAX_BASIS = 1_000  # columns of one polynomial or spline
+
+
+def check_terms(count: int, what: str) -> None:
+    if count > MAX_TERMS:
+        raise ValueError(
+            f"{what} expands to more than the limit of {MAX_TERMS:,} terms. "
+            "Cross fewer variables, or lower the power."
+        )
+
+
+def check_cells(rows: int, columns: int, what: str) -> None:
+    if rows * columns > MAX_CELLS or columns > 2 * MAX_TERMS:
+        raise ValueError(
+            f"{what} expands to {rows:,} rows by {columns:,} columns; the limit is "
+            f"{MAX_CELLS:,} cells (8 GB) and {2 * MAX_TERMS:,} columns. "
+            "Use fewer interactions, or factors with fewer levels."
+        )
