@@ -170,7 +170,7 @@ class ArrayCoder:
             {place(factor["input"]): Coding.from_dict(factor) for factor in state["factors"]},
             tuple(map(place, state["times"])),
             bool(state["intercept"]),
-            dict(state["sources"]),
+            rows.sources_from_dict(state["sources"]),
         )
 
 

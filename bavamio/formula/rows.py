@@ -24,6 +24,13 @@ def sources_of(given: Mapping[str, Any]) -> dict[str, str | None]:
     return {k: v if isinstance(v, str) else None for k, v in given.items() if v is not None}
 
 
+def sources_from_dict(state: Mapping[str, Any]) -> dict[str, str | None]:
+    for argument, source in state.items():
+        if argument not in ("weights", "offset", "exposure") or not isinstance(source, str | None):
+            raise ValueError(f"{argument!r} cannot come from {source!r}")
+    return dict(state)
+
+
 def read_extras(table: Table, given: Mapping[str, Any]) -> dict[str, Floats]:
     """Those of the weights, offset and exposure that were given, as vectors."""
     extras = {}

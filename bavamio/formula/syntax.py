@@ -71,9 +71,14 @@ class Node:
     depth: int = 0
 
     @property
+    def raw(self) -> str:
+        return self.source[self.start : self.end]
+
+    @property
     def text(self) -> str:
         """As typed, on one line."""
-        return re.sub(r"\s*\n\s*", " ", self.source[self.start : self.end])
+        raw = self.raw
+        return re.sub(r"\s*\n\s*", " ", raw) if "\n" in raw else raw
 
     @property
     def name(self) -> str | None:
@@ -101,6 +106,8 @@ class Node:
         elif self.kind == "operator" and self.value == "$":
             yield str(self.args[1].value)
         else:
+            if self.kind == "call" and "." in self.value[1:]:
+                yield self.value.rpartition(".")[0]  # perhaps the y of y.astype(int)
             for arg in self.args:
                 yield from arg.names()
 
@@ -173,6 +180,8 @@ class _Parser:
             return _WORDS[text], _COMPARE if text == "in" else _POWERS[_WORDS[text]]
         if kind != "symbol":
             return "", 0
+        if text in ("%", "//"):  # Python's bind as * does, and R's %% and %/% more tightly
+            return _SYNONYMS[text], _POWERS["*"]
         text = _SYNONYMS.get(text, text)
         return text, _SPECIAL if text[0] == "%" else _POWERS.get(text, 0)
 
@@ -182,6 +191,15 @@ class _Parser:
         self.check_depth(self.nesting)
         left = self.operand()
         while True:
+            if (
+                self.next.kind == "name"
+                and self.next.text[0] == "."
+                and self.next.start == left.end
+            ):
+                method = self.advance().text  # (x > 0).astype(int)
+                self.expect("(")
+                left = self.call(method, left.start, ")", [left])
+                continue
             operator, power = self.infix()
             if power <= floor:
                 break
@@ -209,6 +227,8 @@ class _Parser:
             right = Node("quoted", _unquote(key.text), self.source, key.start, key.end)
             return self.node("operator", "$", (left.start, self.expect("]").end), [left, right])
         right = self.expression(power - 1 if operator == "^" else power)
+        if operator == "$" and right.name is None:
+            raise self.fail(token, "a column's name must follow $")
         if operator in ("::", ":::"):  # splines::ns(x) is ns(x)
             right.start = left.start
             return right

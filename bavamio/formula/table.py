@@ -16,6 +16,10 @@ from .messages import listing, nearest
 from .values import Factor, Mask, is_missing, read_column
 
 
+class AbsentColumn(ValueError):
+    """The data has no column of that name."""
+
+
 def library_of(data: Any) -> str:
     """The package that an object's type comes from, found without importing anything."""
     return type(data).__module__.partition(".")[0]
@@ -141,7 +145,7 @@ class Table:
                 f"{self.argument} has no named columns, so {name!r} cannot be read from it. "
                 "Pass the values themselves."
             )
-        return ValueError(
+        return AbsentColumn(
             f"{self.argument} has no column {name!r}.{nearest(name, self.names)} "
             f"Its columns are {listing(self.names, 12) or 'none'}.{misread_file(name, self.frame)}"
         )
@@ -158,6 +162,10 @@ class Table:
         if name not in self._read:
             self._read[name] = read_column(self.series(name), name)
         return self._read[name]
+
+    def assume_text(self, name: str) -> None:
+        """In a table of no rows, where nothing else shows that a column will hold text."""
+        self._read[name] = Factor(np.empty(0, dtype=np.intp), (), "text"), "text"
 
     def numbers(self, name: str, kind: str = "number") -> Floats:
         """A column that has to be numbers, or has to be times."""

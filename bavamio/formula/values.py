@@ -126,7 +126,7 @@ def as_factor(value: Any) -> Factor:
     if isinstance(value, Factor):
         return value
     if not isinstance(value, np.ndarray):
-        raise ValueError("a single column is needed here")
+        raise ValueError("a single column is needed")
     codes, uniques = pd.factorize(value, sort=True)
     return Factor(codes.astype(np.intp), tuple(map(as_level, uniques.tolist())), "text")
 

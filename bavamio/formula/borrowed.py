@@ -1,0 +1,154 @@
+"""The caller's own variables and functions, as a formula meets them."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .limits import check_cells
+from .matrices import as_matrix
+from .table import Table, as_series, check_aligned, is_frame, library_of
+from .values import Block, Factor, Varying, as_level, days, is_missing, read_column, take, varies
+
+ABSENT: Any = object()
+
+# Their log, scale or bs is ours, but for failing on a column or forgetting what it learnt.
+_LIBRARIES = frozenset(
+    "builtins math cmath statistics random numpy scipy pandas sklearn patsy formulaic "
+    "statsmodels sympy matplotlib ISLP bavamio".split()
+)
+_SYNTAX = frozenset(["I", "C", "c", "offset"])
+
+
+def look_up(name: str, env: Mapping[str, Any]) -> Any:
+    """A variable, or an attribute of one, as in stats.zscore."""
+    root, *path = name.split(".")
+    found = env.get(root, ABSENT)
+    for part in path:
+        if found is ABSENT or part.startswith("_") or not part:
+            return ABSENT
+        found = getattr(found, part, ABSENT)
+    return found
+
+
+def member(owner: Any, field: str) -> Any:
+    """R's owner$field."""
+    if isinstance(owner, Mapping) or is_frame(owner):
+        try:
+            return owner[field]
+        except Exception:  # each library has its own error for an absent column
+            return ABSENT
+    return ABSENT
+
+
+def hides_ours(name: str, function: Any) -> bool:
+    """Whether the caller wrote a function of this name, and so means it rather than ours."""
+    module = str(getattr(function, "__module__", None) or type(function).__module__)
+    return (
+        callable(function)
+        and not isinstance(function, type)
+        and name not in _SYNTAX
+        and module.partition(".")[0] not in _LIBRARIES
+    )
+
+
+def is_code(value: Any) -> bool:
+    return callable(value) or isinstance(value, ModuleType)
+
+
+def is_vector(value: Any) -> bool:
+    if isinstance(value, list | tuple | range):
+        return True
+    return len(getattr(value, "shape", ())) > 0 and library_of(value) not in ("dask", "scipy")
+
+
+def as_constant(value: Any) -> Any:
+    """A scalar or a flat vector as plain data; ABSENT for anything else."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if value is pd.NaT or value is pd.NA:
+        return float("nan")
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return float(pd.Timedelta(value) / pd.Timedelta(days=1))
+    if isinstance(value, datetime.date | np.datetime64):
+        return float(days([value])[0])
+    if isinstance(value, Real | np.bool_):
+        return as_level(value) if np.isfinite(float(value)) else float(value)
+    if value is None or isinstance(value, str):
+        return value and str(value)
+    if isinstance(value, set | frozenset):
+        value = sorted(value, key=repr)
+    if is_vector(value) and len(getattr(value, "shape", (0,))) == 1:
+        entries = [ABSENT if is_vector(entry) else as_constant(entry) for entry in value]
+        if not any(entry is ABSENT for entry in entries):
+            return tuple(float("nan") if entry is None else entry for entry in entries)
+    return ABSENT
+
+
+def as_rows(value: Any, table: Table, what: str) -> tuple[Varying, str]:
+    """A vector or a matrix with one entry for each row, and its kind."""
+    shape = getattr(value, "shape", ())
+    if len(shape) == 2 and shape[1] > 1:
+        check_aligned(value, table, what)
+        check_cells(*shape, what)
+        return Block.numbered(as_matrix(value, what)), "matrix"
+    return read_column(as_series(value, table, what), what)
+
+
+def to_pandas(value: Any, index: pd.Index) -> Any:
+    """A value as the caller's function expects it."""
+    if isinstance(value, Block):
+        return value.values.copy()
+    if not isinstance(value, Factor):
+        return pd.Series(value, index, copy=True) if varies(value) else value
+    if value.kind in ("factor", "ordered"):
+        levels = pd.Index(value.levels, dtype=object)
+        return pd.Series(
+            pd.Categorical.from_codes(value.codes, levels, value.kind == "ordered"), index
+        )
+    return pd.Series(value.labels(), index).infer_objects()
+
+
+def run(function: Callable[..., Any], args: Sequence[Any], keywords: Sequence[str | None]) -> Any:
+    named = {k: arg for k, arg in zip(keywords, args, strict=True) if k is not None}
+    loose = [arg for k, arg in zip(keywords, args, strict=True) if k is None]
+    try:
+        return function(*loose, **named)
+    except Exception as error:
+        raise ValueError(
+            f"the function raised {type(error).__name__}: {error}. "
+            "It is given whole columns, as pandas Series"
+        ) from error
+
+
+def row_by_row(
+    function: Callable[..., Any],
+    args: Sequence[Any],
+    keywords: Sequence[str | None],
+    by_row: Sequence[bool],
+    result: Varying,
+) -> bool:
+    """Whether some of the rows, passed alone, get the values that they got among the rest."""
+    count = len(is_missing(result))
+    some = np.arange(count)[1 :: max(count // 7, 2)]
+    part = [
+        (arg.iloc[some] if isinstance(arg, pd.Series) else arg[some]) if own else arg
+        for arg, own in zip(args, by_row, strict=True)
+    ]
+    try:
+        alone = as_rows(run(function, part, keywords), Table(None, len(some), None, "data"), "it")[
+            0
+        ]
+    except (TypeError, ValueError):
+        return False
+    among = take(result, some)
+    if isinstance(alone, Factor) or isinstance(among, Factor):
+        return type(alone) is type(among) and list(alone.labels()) == list(among.labels())  # type: ignore[union-attr]
+    a, b = (value.values if isinstance(value, Block) else value for value in (alone, among))
+    return a.shape == b.shape and bool(np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True))

@@ -1,0 +1,89 @@
+"""What a formula asks of a table: its response, variables, terms and offsets. No row is read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..exceptions import warn
+from .algebra import Expansion, Term
+from .messages import shorten
+from .syntax import FormulaSyntaxError, Node, parse, quoting_hint
+from .table import Table, is_frame
+
+
+def check_formula(formula: Any) -> None:
+    if not isinstance(formula, str):
+        remedy = "The formula comes first." if is_frame(formula) else "Fit arrays with OLS or GLM."
+        raise TypeError(
+            f"formula must be text such as 'y ~ x + z', not {type(formula).__name__}. {remedy}"
+        )
+
+
+class Plan:
+    """Variables are numbered as they first appear, those that are only subtracted too."""
+
+    def __init__(self, formula: str, table: Table, reserved: Iterable[str | None]) -> None:
+        """`reserved` are the columns with another job, such as the weights: "." omits them."""
+        self.table = table
+        self.labels: list[str] = []
+        self.columns: list[str | None] = []  # None for an expression
+        self.nodes: dict[int, Node] = {}  # of the expressions
+        self.dotted: set[int] = set()  # the variables that only "." brought in
+        self._numbers: dict[Any, int] = {}
+        try:
+            response, right = parse(formula)
+        except FormulaSyntaxError as error:
+            raise FormulaSyntaxError(f"{error}{quoting_hint(formula, table.names)}") from None
+        if response is None:
+            raise ValueError(
+                f"The formula {shorten(formula)!r} has no response. Write it as in 'y ~ x + z'."
+            )
+        while response.kind == "group":
+            response = response.args[0]
+        self.response = response
+        self._not_in_dot = {*response.names(), *reserved}
+        self._not_in_dot |= {n.partition(".")[2] for n in response.names() if n not in table} - {""}
+        expansion = Expansion(right, self._variable, self._dot)
+        self.intercept = expansion.intercept
+        self.offsets = [v for v, node in self.nodes.items() if node.is_call("offset")]
+        self.terms = self._predictors(expansion.terms)
+
+    def _add(self, key: Any, label: str, column: str | None) -> int:
+        self._numbers[key] = len(self.labels)
+        self.labels.append(label)
+        self.columns.append(column)
+        return self._numbers[key]
+
+    def _variable(self, node: Node) -> int:
+        key = node.key()
+        if key not in self._numbers:
+            is_column = isinstance(key, str) and key in self.table
+            v = self._add(key, node.text, key if is_column else None)
+            if not is_column:
+                self.nodes[v] = node
+        self.dotted.discard(self._numbers[key])
+        return self._numbers[key]
+
+    def _dot(self) -> list[Term]:
+        self.table.require_unique()
+        names = [name for name in self.table.names if name not in self._not_in_dot]
+        for name in names:
+            if name not in self._numbers:
+                self.dotted.add(self._add(name, name, name))
+        return [(self._numbers[name],) for name in names]
+
+    def _predictors(self, terms: list[Term]) -> list[Term]:
+        for v in self.offsets:
+            if (v,) not in terms:
+                raise ValueError(
+                    f"{shorten(self.labels[v])} must be added as a term of its own. "
+                    "To subtract it, write + offset(-x)."
+                )
+        if self.offsets:
+            terms = [term for term in terms if set(self.offsets).isdisjoint(term)]
+        own = (self._numbers.get(self.response.key()),)
+        if own[0] is not None and own in terms:
+            warn(f"The response {self.response.text!r} is also on the right, and is dropped there.")
+            terms = [term for term in terms if term != own]
+        return terms
