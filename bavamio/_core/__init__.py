@@ -1,0 +1,1 @@
+"""Compiled kernels. Python validates; these iterate, without the GIL."""

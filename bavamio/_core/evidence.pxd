@@ -1,0 +1,60 @@
+from .blas cimport Indices, Reals, idx
+from .working cimport Space, WorkingSet
+
+cpdef enum Kind:
+    RIDGE
+    G
+    BIC
+
+
+cdef cppclass Point:
+    # A model at one level of the slab. `coef` and `chol` put the fixed columns first.
+    Indices terms, cols
+    idx level, rank
+    Reals coef, chol
+    Reals z  # least squares: L^-1 Z'y; otherwise the Newton step that was too small to take
+    Reals eta, resid, curve  # by row: the linear predictor, the score and the curvature
+    double objective  # the deviance, plus lam |b|^2
+    double log_det, theta
+    double score  # the log Bayes factor against the empty model
+    bint converged
+
+
+cdef class Evidence:
+    cdef readonly WorkingSet working
+    cdef Space space
+    cdef Kind kind
+    cdef const double[::1] values, log_weights
+    cdef Reals log_values
+    cdef readonly idx n_levels
+    cdef double df, extra, nobs, tiny, base
+    cdef bint exact
+    cdef public double tolerance
+    cdef Point null
+
+    cdef inline double lam(self, idx level) noexcept nogil:
+        return self.values[level] if self.kind == RIDGE else self.tiny
+
+    cdef inline double shrinkage(self, idx level) noexcept nogil:
+        return self.values[level] / (1 + self.values[level]) if self.kind == G else 1.0
+
+    cdef inline double log_posterior(self, const Point* point) noexcept nogil:
+        return (
+            point.score + self.log_weights[point.level]
+            + self.space.log_prior(point.terms.size(), point.cols.size())
+        )
+
+    cdef double fit(self, double objective) noexcept nogil
+    cdef double score_at(self, const Point* point, idx level) noexcept nogil
+    cdef void finish(self, Point* point) noexcept nogil
+    cdef int move(
+        self, const Point* source, Point* point, const idx* drops, idx n_drops,
+        const idx* adds, idx n_adds, idx level,
+    ) except -1 nogil
+    cdef int solve(self, Point* point, idx kept) except -1 nogil
+    cdef double forecast(self, Point* point, idx level) except? -1e308 nogil
+    cdef int complete(self, Point* point) except -1 nogil
+    cdef int evaluate(self, Point* point) except -1 nogil
+    cdef double refresh(self, Point* point) except -1 nogil
+    cdef int linearise(self, Point* point, double slack, Reals& gradient) except -1 nogil
+    cdef int assign(self, Point* point, const Indices& terms, idx level) except -1 nogil

@@ -1,0 +1,292 @@
+"""The marginal likelihood of a model, and its updates as terms come and go."""
+
+from collections import namedtuple
+
+import numpy as np
+
+from libc.math cimport log, log1p
+from libc.string cimport memcpy
+
+from . cimport cholesky
+from .blas cimport Indices, Reals, axpy, dot, idx, position
+from .cholesky cimport row_start
+from .working cimport WorkingSet
+
+Mode = namedtuple("Mode", "coef chol score objective theta converged scores curve")
+
+
+cdef object _array(const Reals& values):
+    result = np.empty(values.size())
+    cdef double[::1] view = result
+    if values.size():
+        memcpy(&view[0], values.data(), values.size() * sizeof(double))
+    return result
+
+
+cdef class Evidence:
+    """Scores models. With D the penalised deviance and k the columns, up to a constant:
+
+        RIDGE   fit(D) - log det(H + lam I) / 2 + k log(lam) / 2
+        G       fit((D_0 + g D) / (1 + g)) - k log(1 + g) / 2
+        BIC     fit(D) - k log(n) / 2
+
+    fit(D) is -df log(D + extra) / 2 if the dispersion is integrated out, and -D / 2 if df is 0.
+    `values` are the levels of lam or g, and `log_weights` their prior. `weight` is the sum of
+    squares of a standardised column. A subclass solves for the mode.
+    """
+
+    def __init__(self, WorkingSet working, Kind kind, values, log_weights, df, extra, nobs, weight):
+        self.working = working
+        self.space = working.space
+        self.kind = kind
+        self.values = values
+        self.log_weights = log_weights
+        self.n_levels = len(values)
+        cdef idx level
+        for level in range(self.n_levels):
+            self.log_values.push_back(
+                log1p(self.values[level]) if kind == G else log(self.values[level])
+            )
+        self.df = df
+        self.extra = extra
+        self.nobs = nobs
+        # The ridge on unpenalised columns: it keeps aliased and separating ones finite.
+        self.tiny = 1e-13 * weight
+        self.null.level = self.null.rank = 0
+        self.null.theta = 0
+        self.null.converged = True
+
+    cdef double fit(self, double objective) noexcept nogil:
+        if self.df == 0:
+            return -0.5 * objective
+        # Rounding leaves nothing to resolve below this share of the empty model's deviance.
+        return -0.5 * self.df * log(
+            max(objective, 1e-15 * self.null.objective + 1e-300) + self.extra
+        )
+
+    cdef double score_at(self, const Point* point, idx level) noexcept nogil:
+        """The score at a level that shares the point's mode: its own, or any level of g."""
+        cdef double s
+        if point.cols.empty():
+            return 0
+        if self.kind == RIDGE:
+            return self.fit(point.objective) - self.base - 0.5 * (
+                point.log_det - self.null.log_det
+                - <double>point.cols.size() * self.log_values[level]
+            )
+        if self.kind == BIC:
+            return self.fit(point.objective) - self.base - 0.5 * point.rank * log(self.nobs)
+        s = 1 / (1 + self.values[level])
+        return (
+            self.fit(point.objective + s * (self.null.objective - point.objective))
+            - self.base - 0.5 * point.rank * self.log_values[level]
+        )
+
+    cdef void finish(self, Point* point) noexcept nogil:
+        """Score a point whose factor and objective are set."""
+        cdef idx i, m = self.working.n_fixed, k = point.cols.size()
+        cdef double pivot
+        point.rank = k
+        if self.kind == RIDGE:
+            point.log_det = cholesky.log_det(point.chol.data(), m + k)
+        else:
+            for i in range(m, m + k):
+                pivot = point.chol[row_start(i) + i]
+                point.rank -= pivot * pivot < 1e3 * self.tiny and self.exact
+        point.score = self.score_at(point, point.level)
+
+    cdef int move(
+        self, const Point* source, Point* point, const idx* drops, idx n_drops,
+        const idx* adds, idx n_adds, idx level,
+    ) except -1 nogil:
+        """Make `point` the source without some terms and with others, solved and scored."""
+        cdef idx a, j, at, width, kept, m = self.working.n_fixed
+        cdef bint same = self.kind != RIDGE or level == source.level
+        cdef bint update = self.exact and same
+        if same and n_drops == 0 and n_adds == 0:
+            point[0] = source[0]
+            point.level = level
+            point.score = self.score_at(point, level)
+            return 0
+        point.terms = source.terms
+        point.cols = source.cols
+        point.level = level
+        point.theta = source.theta
+        if update:
+            point.chol = source.chol
+            point.z = source.z
+        elif not self.exact:
+            point.coef = source.coef
+        for a in range(n_drops):
+            point.terms.erase(point.terms.begin() + position(point.terms, drops[a]))
+            at = position(point.cols, self.space.starts[drops[a]])
+            width = self.space.width(drops[a])
+            if update:
+                for j in range(width):
+                    cholesky.delete(point.chol.data(), point.cols.size() - j, at, point.z.data())
+            elif not self.exact:
+                point.coef.erase(point.coef.begin() + m + at, point.coef.begin() + m + at + width)
+            point.cols.erase(point.cols.begin() + at, point.cols.begin() + at + width)
+        kept = point.cols.size() if update else 0
+        for a in range(n_adds):
+            point.terms.push_back(adds[a])
+            for j in range(self.space.starts[adds[a]], self.space.starts[adds[a] + 1]):
+                point.cols.push_back(j)
+        return self.solve(point, kept)
+
+    cdef int assign(self, Point* point, const Indices& terms, idx level) except -1 nogil:
+        """Set a point's terms, with the empty model's coefficients; nothing is solved yet."""
+        cdef idx a, j
+        point.terms = terms
+        point.level = level
+        point.theta = self.null.theta
+        point.cols.clear()
+        for a in range(<idx>terms.size()):
+            for j in range(self.space.starts[terms[a]], self.space.starts[terms[a] + 1]):
+                point.cols.push_back(j)
+        point.coef = self.null.coef
+        point.coef.resize(self.working.n_fixed + point.cols.size(), 0.0)
+        return 0
+
+    cdef int solve(self, Point* point, idx kept) except -1 nogil:
+        """Find the mode and score it. The factor's first `kept` rows are already right."""
+        return 0
+
+    cdef double forecast(self, Point* point, idx level) except? -1e308 nogil:
+        """A cheap guess of the score at another level of lam; +inf when solving is as cheap."""
+        return 1e308
+
+    cdef int complete(self, Point* point) except -1 nogil:
+        """Fill in a solved point's coefficients."""
+        return 0
+
+    cdef int evaluate(self, Point* point) except -1 nogil:
+        """Set the residuals, and the objective without its ridge, at the point's coefficients."""
+        return 0
+
+    cdef double refresh(self, Point* point) except -1 nogil:
+        """Re-estimate an evaluated point's theta; returns about how far the loss fell."""
+        return 0
+
+    cdef int linearise(self, Point* point, double slack, Reals& gradient) except -1 nogil:
+        """Make the working set the quadratic at this point; 1 if its Gram matrix changed."""
+        return 0
+
+    def mode(self, terms, idx level, start=None, double theta=0, bint rows=False):
+        """Solve one model, from the coefficients `start` if given.
+
+        Returns the coefficients, the packed factor, the score, the objective, theta, whether it
+        converged, and (if `rows`) the scores and curvatures by row.
+        """
+        cdef Point point
+        self.assign(&point, terms, level)
+        if start is not None:
+            point.coef = start
+        if theta > 0:
+            point.theta = theta
+        with nogil:
+            self.working.release(point.cols)
+            self.solve(&point, 0)
+            self.complete(&point)
+        found = (
+            _array(point.coef), _array(point.chol), point.score, point.objective, point.theta,
+            point.converged,
+        )
+        if not rows:
+            return Mode(*found, None, None)
+        if self.exact:
+            self.evaluate(&point)
+        return Mode(*found, _array(point.resid), None if self.exact else _array(point.curve))
+
+    def precision(self, idx level):
+        """The ridge on free columns at a level."""
+        return self.lam(level)
+
+    def objective(self, terms, idx level, coef, double theta):
+        """The penalised deviance at any coefficients."""
+        cdef Point point
+        self.assign(&point, terms, level)
+        point.coef = coef
+        point.theta = theta
+        self.evaluate(&point)
+        free = np.asarray(coef)[self.working.n_fixed:]
+        return point.objective + self.lam(level) * (free @ free)
+
+    def scores(self, terms):
+        """One model's score at every level."""
+        cdef Point point, other
+        cdef Reals found
+        cdef idx level
+        self.assign(&point, terms, self.n_levels - 1)
+        found.resize(self.n_levels)
+        with nogil:
+            self.working.release(point.cols)
+            self.solve(&point, 0)
+            for level in range(self.n_levels - 1, -1, -1):
+                if self.kind == RIDGE:
+                    self.move(&point, &other, NULL, 0, NULL, 0, level)
+                    point = other
+                found[level] = self.score_at(&point, level)
+        return _array(found)
+
+
+cdef class LeastSquares(Evidence):
+    """The Gaussian model, exactly: Cholesky updates on the working set's Gram matrix."""
+
+    cdef Indices slots
+
+    def __init__(self, WorkingSet working, *args):
+        super().__init__(working, *args)
+        self.exact = True
+        self.null.objective = dot(working.rows, &working.response[0], &working.response[0])
+        self.null.log_det = self.null.score = 0
+        self.base = self.fit(self.null.objective)
+
+    cdef int solve(self, Point* point, idx kept) except -1 nogil:
+        cdef idx i, j, k = point.cols.size()
+        cdef double* row
+        point.chol.resize(row_start(k))
+        point.z.resize(k)
+        if kept < k:
+            self.slots.resize(k)
+            for i in range(k):
+                self.slots[i] = self.working.slot(point.cols[i])
+        for i in range(kept, k):
+            row = point.chol.data() + row_start(i)
+            for j in range(i + 1):
+                row[j] = self.working.entry(self.slots[j], self.slots[i])
+            cholesky.append(point.chol.data(), i, self.lam(point.level))
+            point.z[i] = (self.working.inner[self.slots[i]] - dot(i, row, point.z.data())) / row[i]
+            self.working.watch.spend(100 + i * (i + self.working.rows))
+        point.objective = self.null.objective - dot(k, point.z.data(), point.z.data())
+        point.theta = 0
+        point.converged = True
+        self.finish(point)
+        return 0
+
+    cdef int complete(self, Point* point) except -1 nogil:
+        point.coef = point.z
+        cholesky.solve_upper(point.chol.data(), point.z.size(), point.coef.data())
+        return 0
+
+    cdef int evaluate(self, Point* point) except -1 nogil:
+        cdef idx i, slot, n = self.working.rows
+        point.resid.resize(n)
+        memcpy(point.resid.data(), &self.working.response[0], n * sizeof(double))
+        for i in range(<idx>point.cols.size()):
+            slot = self.working.slot(point.cols[i])
+            axpy(n, -point.coef[i], self.working.at(slot), point.resid.data())
+        point.objective = dot(n, point.resid.data(), point.resid.data())
+        return 0
+
+    cdef int linearise(self, Point* point, double slack, Reals& gradient) except -1 nogil:
+        cdef idx i, k = point.cols.size(), width = self.working.width
+        self.slots.resize(k)
+        for i in range(k):
+            self.slots[i] = self.working.slot(point.cols[i])
+        self.working.prepare(self.slots.data(), k)
+        gradient.resize(width)
+        memcpy(gradient.data(), self.working.inner.data(), width * sizeof(double))
+        for i in range(k):
+            axpy(width, -point.coef[i], self.working.gram[self.slots[i]].data(), gradient.data())
+        return 0

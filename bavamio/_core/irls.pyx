@@ -1,0 +1,193 @@
+"""Penalised IRLS with step halving, and the Laplace evidence at its mode."""
+
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcpy
+from libcpp.vector cimport vector
+
+from . cimport cholesky
+from .blas cimport Reals, axpy, dot, gemv, idx, syrk
+from .cholesky cimport row_start
+from .evidence cimport Evidence, Point
+from .losses cimport Loss
+from .working cimport WorkingSet
+
+cdef idx CHUNK = 512  # rows of the model's columns that stay in cache through one evaluation
+cdef int MAX_HALVINGS = 60
+
+
+cdef class Laplace(Evidence):
+    """Minimises loss(offset + Zb) + lam |b|^2 / 2 by Newton steps on the observed information.
+
+    It stops when the Newton decrement, about twice the distance to the minimum, is under
+    `tolerance` (in units of the dispersion), or when rounding keeps it from falling further.
+    """
+
+    cdef Loss loss
+    cdef const double[::1] offset
+    cdef int max_steps
+    cdef vector[double*] columns
+    cdef Reals gradient, hessian, step, weighted, root, factor
+
+    def __init__(self, WorkingSet working, Loss loss, offset, start, int max_steps, *args):
+        super().__init__(working, *args)
+        self.loss = loss
+        self.offset = offset
+        self.max_steps = max_steps
+        self.tolerance = 1e-20
+        self.null.coef = start
+        self.null.theta = loss.theta
+        self.null.objective = 0
+        with nogil:
+            self.solve(&self.null, 0)
+        self.base = self.fit(self.null.objective)
+
+    cdef double sweep(self, Point* point, bint derivatives) except? -1 nogil:
+        """One pass over the rows: the loss and, if asked, its gradient and Hessian."""
+        cdef idx i, j, size, lo = 0, n = self.working.rows, m = self.working.n_fixed
+        cdef idx k = m + point.cols.size()
+        cdef double total = 0
+        cdef double* target
+        cdef const double* z
+        self.columns.resize(k)
+        for j in range(k):
+            i = j if j < m else self.working.slot(point.cols[j - m])
+            self.columns[j] = self.working.at(i)
+        point.eta.resize(n)
+        point.resid.resize(n)
+        point.curve.resize(n)
+        if derivatives:
+            self.gradient.assign(k, 0.0)
+            self.hessian.assign(k * k, 0.0)
+            self.weighted.resize(min(n, CHUNK) * k)
+            self.root.resize(CHUNK)
+        cdef double* root = self.root.data()
+        while lo < n:
+            size = min(CHUNK, n - lo)
+            target = point.eta.data() + lo
+            memcpy(target, &self.offset[lo], size * sizeof(double))
+            for j in range(k):
+                axpy(size, point.coef[j], self.columns[j] + lo, target)
+            total += self.loss.evaluate(
+                lo, lo + size, point.eta.data(), point.resid.data(), point.curve.data()
+            )
+            if not isfinite(total):
+                return INFINITY
+            if derivatives:
+                for i in range(size):
+                    root[i] = sqrt(point.curve[lo + i])
+                for j in range(k):
+                    z = self.columns[j] + lo
+                    self.gradient[j] += dot(size, z, point.resid.data() + lo)
+                    target = self.weighted.data() + j * size
+                    for i in range(size):
+                        target[i] = root[i] * z[i]
+                syrk(size, k, self.weighted.data(), self.hessian.data())
+            self.working.watch.spend(size * (30.0 + k * k))
+            lo += size
+        return total
+
+    cdef inline double ridge(self, const Point* point, idx j) noexcept nogil:
+        return self.tiny if j < self.working.n_fixed else self.lam(point.level)
+
+    cdef double penalised(self, Point* point) except? -1 nogil:
+        cdef double value = self.sweep(point, True)
+        cdef idx j
+        for j in range(<idx>point.coef.size()):
+            value += 0.5 * self.ridge(point, j) * point.coef[j] * point.coef[j]
+            self.gradient[j] -= self.ridge(point, j) * point.coef[j]
+        return value
+
+    cdef int solve(self, Point* point, idx kept) except -1 nogil:
+        cdef idx j, k = self.working.n_fixed + point.cols.size()
+        cdef int _step, _halving
+        cdef double value, trial = 0, length, unit, fall = 0, gain, last = INFINITY
+        point.coef.resize(k, 0.0)
+        point.chol.assign(row_start(k), 1.0)
+        self.loss.theta = point.theta
+        value = self.penalised(point)
+        # A warm start can be far out, or outside the link's range; the empty model is neither.
+        if point.cols.size() and not 2 * (value + self.loss.constant()) <= 4 * fabs(
+            self.null.objective
+        ):
+            point.coef = self.null.coef
+            point.coef.resize(k, 0.0)
+            value = self.penalised(point)
+        point.converged = False
+        point.z.clear()
+        for _step in range(self.max_steps if isfinite(value) else 0):
+            for j in range(k):
+                memcpy(&point.chol[row_start(j)], &self.hessian[j * k], (j + 1) * sizeof(double))
+                cholesky.append(point.chol.data(), j, self.ridge(point, j))
+            self.step = self.gradient
+            cholesky.solve(point.chol.data(), k, self.step.data())
+            fall = dot(k, self.step.data(), self.gradient.data())
+            unit = 2 * value / self.nobs + 1e-20 if self.df else 1.0
+            gain = self.loss.retune(point.eta.data()) if fall < 1 else 0.0
+            if fall + gain < self.tolerance * unit or last <= fall + gain < 1e-6 * unit:
+                point.converged = True
+                point.z = self.step
+                break
+            last = fall + gain
+            if self.loss.theta != point.theta:
+                point.theta = self.loss.theta
+                value = self.sweep(point, False)
+                for j in range(k):
+                    value += 0.5 * self.ridge(point, j) * point.coef[j] * point.coef[j]
+            length = 1
+            axpy(k, 1, self.step.data(), point.coef.data())
+            for _halving in range(MAX_HALVINGS):
+                trial = self.penalised(point)
+                # Near the mode the fall is lost in the loss's rounding, and the full step is safe.
+                if trial <= value or (fall < 1e-6 * unit and isfinite(trial)):
+                    break
+                length /= 2
+                axpy(k, -length, self.step.data(), point.coef.data())
+            value = trial
+            if not isfinite(value):
+                break
+        self.loss.theta = point.theta
+        point.objective = 2 * (value + self.loss.constant()) - (fall if point.converged else 0)
+        self.finish(point)
+        return 0
+
+    cdef double forecast(self, Point* point, idx level) except? -1e308 nogil:
+        # On the quadratic at the mode: H + lam I = LL', and the gradient is -(change in lam) b.
+        cdef idx i, j, m = self.working.n_fixed, k = point.coef.size()
+        cdef double change = self.lam(level) - self.lam(point.level)
+        cdef const double* L = point.chol.data()
+        cdef Point guess
+        self.factor.resize(row_start(k))
+        self.step.assign(k, 0.0)
+        guess.objective = point.objective
+        for i in range(k):
+            for j in range(i + 1):
+                self.factor[row_start(i) + j] = dot(j + 1, L + row_start(i), L + row_start(j))
+            self.factor[row_start(i) + i] -= self.ridge(point, i)
+            cholesky.append(self.factor.data(), i, self.tiny if i < m else self.lam(level))
+            if i >= m:
+                self.step[i] = change * point.coef[i]
+                guess.objective += self.step[i] * point.coef[i]
+        cholesky.solve_lower(self.factor.data(), k, self.step.data())
+        guess.objective -= dot(k, self.step.data(), self.step.data())
+        guess.log_det = cholesky.log_det(self.factor.data(), k)
+        guess.cols = point.cols
+        return self.score_at(&guess, level)
+
+    cdef int evaluate(self, Point* point) except -1 nogil:
+        self.loss.theta = point.theta
+        point.objective = 2 * (self.sweep(point, False) + self.loss.constant())
+        return 0
+
+    cdef double refresh(self, Point* point) except -1 nogil:
+        cdef double gain = self.loss.retune(point.eta.data())
+        if self.loss.theta != point.theta:
+            point.theta = self.loss.theta
+            self.evaluate(point)
+        return gain
+
+    cdef int linearise(self, Point* point, double slack, Reals& gradient) except -1 nogil:
+        cdef idx n = self.working.rows, width = self.working.width
+        gradient.resize(width)
+        gemv(b"T", n, width, 1, self.working.Z, n, point.resid.data(), 0, gradient.data())
+        self.working.watch.spend(<double>n * width)
+        return self.working.reweigh(point.curve, slack)

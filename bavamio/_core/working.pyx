@@ -1,0 +1,254 @@
+"""Which models exist, and the screened columns that a search works on."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, NAN, fabs, isnan
+from libc.string cimport memcpy
+from libcpp.vector cimport vector
+
+from .blas cimport Indices, Reals, dot, gemm, gemv, idx, position
+from .columns cimport Columns
+from .interrupt cimport Watch
+
+cdef idx CHUNK = 1024  # rows weighted at a time
+
+
+cdef class Space:
+    """Terms, their columns and their parents (both as CSR arrays), and the prior on size.
+
+    `size_prior[k]` is the log weight of one model of k terms; its length sets the limit in terms.
+    """
+
+    def __init__(self, starts, parent_starts, parents, size_prior, max_columns):
+        self.starts = starts
+        self.parent_starts = parent_starts
+        self.parents = parents
+        self.size_prior = size_prior
+        self.n_terms = len(starts) - 1
+        self.max_terms = len(size_prior) - 1
+        self.max_columns = max_columns
+
+    cdef double log_prior(self, idx terms, idx columns) noexcept nogil:
+        if terms > self.max_terms or columns > self.max_columns:
+            return -INFINITY
+        return self.size_prior[terms]
+
+    cdef idx with_parents(self, idx term, const Indices& model, Indices& out) except -1 nogil:
+        """List the term after those of its parents that the model lacks; returns their columns."""
+        cdef idx e, columns = self.width(term)
+        out.clear()
+        for e in range(self.parent_starts[term], self.parent_starts[term + 1]):
+            if position(model, self.parents[e]) < 0:
+                out.push_back(self.parents[e])
+                columns += self.width(self.parents[e])
+        out.push_back(term)
+        return columns
+
+    cdef bint is_parent(self, idx term, const Indices& model) noexcept nogil:
+        cdef idx i, e
+        if self.parents.shape[0]:
+            for i in range(<idx>model.size()):
+                for e in range(self.parent_starts[model[i]], self.parent_starts[model[i] + 1]):
+                    if self.parents[e] == term:
+                        return True
+        return False
+
+
+cdef class WorkingSet:
+    """Standardised columns held side by side, with their Gram matrix cached as it is used.
+
+    Slots below `n_fixed` are a GLM's unpenalised columns. The loaded terms follow, up to `width`;
+    member i starts at slot `first[i]`. Any other column is read on demand, as a guest.
+    `inner` holds z'y for least squares. The Gram matrix is Z' diag(curve) Z.
+    """
+
+    def __init__(self, Columns columns, Space space, fixed=None, response=None):
+        self.columns = columns
+        self.space = space
+        self.watch = Watch()
+        self.rows = columns.rows
+        if fixed is not None and fixed.shape[1]:
+            self.fixed = fixed
+            self.n_fixed = fixed.shape[1]
+        self.has_response = response is not None
+        if self.has_response:
+            self.response = response
+        self.slots = np.zeros(columns.count, dtype=np.intp)
+        self.load(np.empty(0, dtype=np.intp))
+
+    def load(self, const idx[::1] terms):
+        """Hold these terms, in this order. They must contain their parents."""
+        cdef idx i, j, s, n = self.rows, width = self.n_fixed
+        cdef Indices held, wanted
+        cdef vector[double*] targets
+        self.release(held)
+        self.terms.clear()
+        self.first.clear()
+        self.owner.clear()
+        self.structured = False
+        for i in range(terms.shape[0]):
+            s = terms[i]
+            self.terms.push_back(s)
+            self.first.push_back(width)
+            width += self.space.width(s)
+            for j in range(self.space.starts[s], self.space.starts[s + 1]):
+                held.push_back(j)
+                self.owner.push_back(s)
+            if self.space.width(s) > 1 or (
+                self.space.parent_starts[s + 1] > self.space.parent_starts[s]
+            ):
+                self.structured = True
+        self.first.push_back(width)
+        cdef double[::1] storage = np.empty(width * n + 1)
+        cdef double* Z = &storage[0]
+        with nogil:
+            if self.n_fixed:
+                memcpy(Z, &self.fixed[0, 0], self.n_fixed * n * sizeof(double))
+            for i in range(<idx>held.size()):
+                s = self.slots[held[i]] - 1
+                if s >= 0:
+                    memcpy(Z + (self.n_fixed + i) * n, self.at(s), n * sizeof(double))
+                else:
+                    wanted.push_back(held[i])
+                    targets.push_back(Z + (self.n_fixed + i) * n)
+            self.columns.fill(wanted.data(), wanted.size(), targets.data())
+            for i in range(<idx>self.held.size()):
+                self.slots[self.held[i]] = 0
+            for i in range(<idx>held.size()):
+                self.slots[held[i]] = self.n_fixed + i + 1
+            self.held.swap(held)
+        self.storage = storage
+        self.Z = Z
+        self.width = width
+        self.curve.clear()
+        self.gram.clear()
+        self.gram.resize(width)
+        self.complete.assign(width, 0)
+        self.diagonal.resize(width + self.guests.size())
+        self.inner.resize(width + self.guests.size())
+        if self.has_response:
+            with nogil:
+                for s in range(width):
+                    _measure(self, s)
+
+    cdef idx slot(self, idx column) except -1 nogil:
+        """The column's slot, after reading it as a guest if need be."""
+        cdef idx page
+        cdef double* target
+        if self.slots[column] == 0:
+            page = position(self.guests, -1)
+            if page < 0:
+                page = self.guests.size()
+                self.guests.push_back(-1)
+                self.pages.resize(page + 1)
+                self.pages[page].resize(self.rows)
+                self.diagonal.push_back(0)
+                self.inner.push_back(0)
+            self.guests[page] = column
+            self.slots[column] = self.width + page + 1
+            target = self.pages[page].data()
+            self.columns.fill(&column, 1, &target)
+            if self.has_response:
+                _measure(self, self.width + page)
+            self.watch.spend(10 * self.rows)
+        return self.slots[column] - 1
+
+    cdef void release(self, const Indices& keep) noexcept nogil:
+        """Forget every guest but these columns."""
+        cdef idx page
+        for page in range(<idx>self.guests.size()):
+            if self.guests[page] >= 0 and position(keep, self.guests[page]) < 0:
+                self.slots[self.guests[page]] = 0
+                self.guests[page] = -1
+
+    cdef int reweigh(self, const Reals& curve, double slack) except -1 nogil:
+        """Adopt IRLS weights, unless the held ones differ by a share of at most `slack`."""
+        cdef double moved = 0, total = 0
+        cdef idx i
+        if self.curve.size():
+            for i in range(self.rows):
+                moved += fabs(curve[i] - self.curve[i])
+                total += curve[i]
+            if moved <= slack * total:
+                return 0
+        self.curve = curve
+        self.scratch.resize(CHUNK)
+        for i in range(self.width):
+            self.gram[i].clear()
+            self.complete[i] = 0
+            self.diagonal[i] = self.product(i, i)
+        self.watch.spend(self.rows * self.width)
+        return 1
+
+    cdef double product(self, idx a, idx b) noexcept nogil:
+        cdef const double* x = self.at(a)
+        cdef const double* y = self.at(b)
+        cdef double total = 0
+        cdef idx size, lo = 0
+        if self.curve.empty():
+            return dot(self.rows, x, y)
+        while lo < self.rows:
+            size = min(CHUNK, self.rows - lo)
+            _multiply(size, x + lo, self.curve.data() + lo, self.scratch.data())
+            total += dot(size, self.scratch.data(), y + lo)
+            lo += size
+        return total
+
+    cdef double entry(self, idx a, idx b) except? -1e308 nogil:
+        """One element of the Gram matrix, kept in row a."""
+        if a == b:
+            return self.diagonal[a]
+        if a >= self.width or b >= self.width:
+            return self.product(a, b)
+        if self.gram[a].empty():
+            self.gram[a].assign(self.width, NAN)
+        if isnan(self.gram[a][b]):
+            self.gram[a][b] = self.product(a, b)
+        return self.gram[a][b]
+
+    cdef int prepare(self, const idx* slots, idx count) except -1 nogil:
+        """Complete these rows of the Gram matrix, in one matrix product."""
+        cdef Indices missing
+        cdef Reals block
+        cdef idx a, k, size, lo = 0, n = self.rows, width = self.width
+        cdef double* target
+        for a in range(count):
+            if not self.complete[slots[a]]:
+                missing.push_back(slots[a])
+        k = missing.size()
+        if k == 0:
+            return 0
+        block.assign(width * k, 0.0)
+        self.scratch.resize(max(<idx>self.scratch.size(), min(CHUNK, n) * k))
+        while lo < n:
+            size = min(CHUNK, n - lo)
+            for a in range(k):
+                target = self.scratch.data() + a * size
+                if self.curve.empty():
+                    memcpy(target, self.at(missing[a]) + lo, size * sizeof(double))
+                else:
+                    _multiply(size, self.at(missing[a]) + lo, self.curve.data() + lo, target)
+            if k == 1:
+                gemv(b"T", size, width, 1, self.Z + lo, n, self.scratch.data(), 1, block.data())
+            else:
+                gemm(
+                    b"T", width, k, size, self.Z + lo, n, self.scratch.data(), size, 1, block.data()
+                )
+            self.watch.spend(<double>size * width * k)
+            lo += size
+        for a in range(k):
+            self.gram[missing[a]].resize(width)
+            memcpy(self.gram[missing[a]].data(), block.data() + a * width, width * sizeof(double))
+            self.complete[missing[a]] = 1
+        return 0
+
+
+cdef inline void _measure(WorkingSet working, idx slot) noexcept nogil:
+    working.diagonal[slot] = dot(working.rows, working.at(slot), working.at(slot))
+    working.inner[slot] = dot(working.rows, working.at(slot), &working.response[0])
+
+
+cdef inline void _multiply(idx n, const double* x, const double* w, double* out) noexcept nogil:
+    cdef idx i
+    for i in range(n):
+        out[i] = x[i] * w[i]

@@ -1,0 +1,129 @@
+"""Models from R formulas."""
+
+from __future__ import annotations
+
+import sys
+from collections import ChainMap
+from typing import Any, TypeVar
+
+from . import formula as formulas
+from .model import GLM, OLS, Model, checked_family
+
+M = TypeVar("M", bound=Model)
+
+
+def _build(
+    kind: type[M], formula: str, data: Any, family: Any, link: str | None, include: Any,
+    heredity: bool, missing: str, **by_row: Any,
+) -> M:  # fmt: skip
+    caller = sys._getframe(2)
+    resolved = checked_family(family, link, by_row["exposure"])
+    design = formulas.from_formula(
+        formula, data, binomial=resolved.name == "binomial", missing=missing,
+        env=ChainMap(dict(caller.f_locals), caller.f_globals), **by_row,
+    )  # fmt: skip
+    model = kind.__new__(kind)
+    model._hold(design, resolved, include, heredity)
+    return model
+
+
+def ols(
+    formula: str,
+    data: Any,
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    include: Any = None,
+    heredity: bool = True,
+    missing: str = "drop",
+) -> OLS:
+    """A linear model whose terms are candidates for selection.
+
+    Parameters
+    ----------
+    formula : str
+        In R's dialect or statsmodels', such as ``"y ~ ."`` or ``"log(y) ~ a * b + poly(x, 2)"``.
+    data : data frame
+        From pandas, polars or Dask, or a dict of columns.
+    weights, offset : column name or vector, optional
+        With the meaning that they have in R.
+    include : list of terms or str, optional
+        Terms that are always in and unpenalised: a list, a right-hand side, or ``"."`` for all.
+    heredity : bool
+        Whether an interaction enters only with those of its parents that are in the formula.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value.
+    """
+    return _build(
+        OLS, formula, data, "gaussian", None, include, heredity, missing, weights=weights,
+        offset=offset, exposure=None,
+    )  # fmt: skip
+
+
+def glm(
+    formula: str,
+    data: Any,
+    family: Any = "gaussian",
+    *,
+    link: str | None = None,
+    exposure: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+    include: Any = None,
+    heredity: bool = True,
+    missing: str = "drop",
+) -> GLM:
+    """A generalized linear model whose terms are candidates for selection.
+
+    Parameters
+    ----------
+    family : str or statsmodels family
+        ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"`` or ``"negative_binomial"``. The
+        last estimates its dispersion; statsmodels' ``NegativeBinomial(alpha=...)`` fixes it.
+    link : str, optional
+        ``"logit"``, ``"probit"`` or ``"cloglog"`` for the binomial; ``"inverse"`` or ``"log"`` for
+        the gamma. The first is the default.
+    exposure : column name or vector, optional
+        The same as an offset of its logarithm.
+    formula, data, weights, offset, include, heredity, missing
+        As for `ols`.
+    """
+    return _build(
+        GLM, formula, data, family, link, include, heredity, missing, weights=weights,
+        offset=offset, exposure=exposure,
+    )  # fmt: skip
+
+
+def logit(
+    formula: str,
+    data: Any,
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    include: Any = None,
+    heredity: bool = True,
+    missing: str = "drop",
+) -> GLM:
+    """Logistic regression: `glm` with the binomial family and the logit link."""
+    return _build(
+        GLM, formula, data, "binomial", None, include, heredity, missing, weights=weights,
+        offset=offset, exposure=None,
+    )  # fmt: skip
+
+
+def poisson(
+    formula: str,
+    data: Any,
+    *,
+    exposure: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+    include: Any = None,
+    heredity: bool = True,
+    missing: str = "drop",
+) -> GLM:
+    """Poisson regression: `glm` with the Poisson family."""
+    return _build(
+        GLM, formula, data, "poisson", None, include, heredity, missing, weights=weights,
+        offset=offset, exposure=exposure,
+    )  # fmt: skip

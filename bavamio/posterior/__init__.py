@@ -1,0 +1,1 @@
+"""The posterior over models: enumeration, sampling and averaging. Private to the package."""

@@ -1,0 +1,108 @@
+"""The posterior to be explored, and what enumeration and sampling both report of it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..design import Floats, Ints
+from ..priors import SLABS, Slab, named_slab, ridge_slab
+from ..selection.engine import Engine, Limit, limit_for, resolve_prior
+from ..selection.problem import Problem
+from ..selection.records import Linear, Settings, Support, Task
+
+State = tuple[tuple[int, ...], int]  # a model's terms, ascending, and a level of the slab
+Ranked = list[tuple[tuple[int, ...], float]]  # models and their probabilities, best first
+
+DRAWS = 8000  # states that stand in for the posterior in simulations
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A problem and its priors. Unlike an engine, it can be shared and pickled."""
+
+    problem: Problem
+    slab: Slab
+    rule: float | str | None
+    limit: Limit
+
+    def engine(self, terms: Ints) -> Engine:
+        engine = Engine(self.problem, self.slab, self.rule, self.limit)
+        engine.load(terms)
+        return engine
+
+    def _scores(self, terms: tuple[int, ...]) -> Floats:
+        """A model's log posterior at each level."""
+        engine = self.engine(np.array(terms, dtype=np.intp))
+        return engine.evidence.scores(terms) + self.slab.log_weights + engine.sizes[len(terms)]
+
+    def state_of(self, support: Support) -> State:
+        """A model of the design's terms at its best level; the empty one if it is too large."""
+        terms = self.problem.renumbered(support)
+        if self.problem.widths[list(terms)].sum() > self.limit.columns:
+            terms = ()
+        return terms, int(np.argmax(self._scores(terms)))
+
+    def log_posterior(self, support: Support) -> float:
+        """Of a model of the design's terms, at its best level."""
+        return float(self._scores(self.problem.renumbered(support)).max())
+
+    def cost(self, columns: float) -> float:
+        """Roughly the microseconds to score a model. Budgets use it, so they are repeatable."""
+        if self.problem.family.gaussian:
+            return 0.3 + 0.002 * columns**2
+        rows, k = len(self.problem.root), columns + self.problem.n_fixed
+        return 5 + rows * (0.05 + 0.003 * k + 0.0002 * k**2) * (1 + 4 * self.problem.family.estimates_theta)
+
+
+@dataclass(frozen=True, eq=False)
+class Explored:
+    """Sums over the posterior, with terms numbered as in the problem."""
+
+    probabilities: Floats
+    errors: Floats  # their Monte Carlo standard errors
+    spreads: Floats  # the range of the chains' own estimates
+    mean: Linear
+    best: State
+    states: dict[State, int]  # counts that sum to DRAWS
+    evaluations: int  # models enumerated, or steps taken
+    unconverged: int
+    chains: list[Counter[tuple[int, ...]]]  # the steps that each spent in a model; none if exact
+    acceptance: float
+
+
+def resample(weights: dict[State, float]) -> dict[State, int]:
+    """Whole counts in proportion to the weights, by systematic sampling."""
+    cumulative = np.cumsum(list(weights.values()))
+    edges = np.floor(DRAWS * cumulative / cumulative[-1] + 0.5).astype(int)
+    counts = np.diff(edges, prepend=0).tolist()
+    return {state: count for state, count in zip(weights, counts, strict=True) if count}
+
+
+def make_target(
+    task: Task, settings: Settings, slab: str | None, model_prior: str | float | None,
+    g: float | None, a: float | None,
+) -> Target:  # fmt: skip
+    """The fit's own posterior, with any other priors that the caller names."""
+    checks.one_of(slab, "slab", (None, *SLABS))
+    for name, value, owner in (("g", g, "g"), ("a", a, "hyper-g")):
+        if value is not None and slab != owner:
+            raise ValueError(f"{name}={value!r} belongs to slab={owner!r}, not to slab={slab!r}.")
+    if model_prior is None or isinstance(model_prior, str):
+        rule = checks.one_of(model_prior, "model_prior", (None, "uniform", "beta-binomial"))
+    else:
+        rule = checks.number(model_prior, "model_prior", 0, 1)
+    problem = Problem(task)
+    prior, limit = resolve_prior(problem, settings), limit_for(problem, settings.max_size)
+    rule = prior.kappa if rule is None else rule
+    if slab is None:
+        return Target(problem, ridge_slab(prior, problem.family.name, settings.method), rule, limit)
+    g = None if g is None else checks.number(g, "g", 0)
+    a = 3.0 if a is None else checks.number(a, "a", 2)
+    # Without a ridge, a model must leave a residual degree of freedom.
+    columns = min(limit.columns, max(problem.count - problem.n_fixed - 1, 0))
+    limit = Limit(min(limit.terms, columns), columns)
+    return Target(problem, named_slab(slab, problem.nobs, g, a), rule, limit)

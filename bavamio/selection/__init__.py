@@ -1,0 +1,1 @@
+"""Paths, refinement, criteria and cross-validation. Private to the package."""

@@ -1,0 +1,145 @@
+"""A whole fit: trace a path by either method, and choose a point of it by any rule."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..design import Floats
+from ..parallel import Pool
+from ..priors import Prior, size_prior
+from . import criteria
+from .engine import Engine, Solution, engine_for
+from .folds import make_folds
+from .grid import GRID_POINTS, JointMode, grid_path
+from .problem import Problem
+from .records import Settings, Task, Trace
+from .refined import Refined
+from .screening import leading, move_gains
+from .validation import Validation
+
+RULES = ("posterior", "bayes_factor", "cv", "cv_1se", "aic", "bic", "ebic", "map")
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    engine: Engine
+    prior: Prior
+    trace: Trace
+    model: Solution
+    held_back: bool  # by the size limit
+    folds: int
+    folds_converged: bool
+
+
+def whole_path(task: Task, settings: Settings, least: int | None = None) -> tuple[Engine, Trace]:
+    """The path up to the size limit, or at least up to a size."""
+    engine, prior = engine_for(Problem(task), settings)
+    if not settings.adaptive:
+        return engine, grid_path(engine, prior.tau3)[1]
+    search = Refined(engine, prior.tau3, settings.seed)
+    search.run(engine.limit.terms + 1 if least is None else least)
+    return engine, search.trace(search.solutions())
+
+
+def choose(task: Task, settings: Settings, pool: Pool) -> Choice:
+    rule = settings.select
+    validation = None
+    if rule in ("cv", "cv_1se"):
+        validation = Validation(task, settings, make_folds(task, settings.cv, settings.seed), pool)
+        task = validation.whole
+    engine, prior = engine_for(Problem(task), settings)
+
+    def best_of(solutions: list[Solution], trace: Trace) -> int:
+        return _first_least(_losses(task, settings, engine, prior, validation, solutions, trace))
+
+    if settings.adaptive:
+        search = Refined(engine, prior.tau3, settings.seed)
+        least = 0 if rule == "posterior" or settings.max_size is None else settings.max_size
+        while True:
+            search.run(least)
+            solutions = search.solutions()
+            trace = search.trace(solutions)
+            best = best_of(solutions, trace)
+            # Other rules may favour sizes past those at which the posterior gave up.
+            reach = len(solutions[best].terms) * 5 // 4 + 5
+            if rule == "posterior" or search.complete or reach <= trace.sizes[-1]:
+                break
+            least = max(2 * int(trace.sizes[-1]), reach)
+        model = engine.solve(solutions[best].terms, solutions[best].level, solutions[best])
+        solutions[best] = model
+        trace = replace(engine.trace(solutions, trace.complete), criteria=trace.criteria)
+        at_end = _limited(engine, model, rule == "posterior", prior)
+    else:
+        solutions, trace = grid_path(engine, prior.tau3)
+        best = best_of(solutions, trace)
+        model = solutions[best]
+        cut = len(solutions) < GRID_POINTS and len(model.terms) < engine.problem.n_terms
+        at_end = cut and trace.supports[best] == trace.supports[-1] and trace.criteria["psi"][0] > 0
+    if rule == "cv_1se":
+        errors = trace.criteria["cv_error"]
+        near = np.flatnonzero(errors <= errors[best] + np.nan_to_num(trace.criteria["cv_se"][best]))
+        simplest = min([best, *near], key=lambda point: (len(trace.supports[point]), point))
+        if simplest != best:
+            model, at_end = solutions[simplest], False
+            if settings.adaptive:
+                model = engine.solve(model.terms, model.level, model)
+    if rule == "map":
+        model = JointMode(engine, prior, settings.method).iterate(model)
+    folds = (0, True) if validation is None else (len(validation.folds), validation.converged)
+    return Choice(engine, prior, trace, model, at_end, *folds)
+
+
+def _losses(
+    task: Task,
+    settings: Settings,
+    engine: Engine,
+    prior: Prior,
+    validation: Validation | None,
+    solutions: list[Solution],
+    trace: Trace,
+) -> Floats:
+    """The rule's criterion at each point, smaller being better. It is kept in the trace."""
+    rule = settings.select
+    if validation is not None:
+        validation.add_errors(trace)
+        return trace.criteria["cv_error"]
+    if rule == "map":
+        objective = JointMode(engine, prior, settings.method).objective
+        trace.criteria["map_objective"] = np.array([objective(model) for model in solutions])
+        return trace.criteria["map_objective"]
+    if rule in ("aic", "bic", "ebic"):
+        criteria.add_information(task, engine.problem, trace)
+        return trace.criteria[rule]
+    if f"log_{rule}" not in trace.criteria:
+        loaded = engine.loaded
+        criteria.add_evidence(engine, trace)
+        engine.load(loaded)
+    return -trace.criteria[f"log_{rule}"]
+
+
+def _first_least(values: Floats) -> int:
+    """The first of the least values, which rounding does not decide. NaN never wins."""
+    values = np.where(np.isnan(values), np.inf, values)
+    return int(np.argmax(values <= values.min() + 1e-10 * abs(values.min())))
+
+
+def _limited(engine: Engine, model: Solution, by_posterior: bool, prior: Prior) -> bool:
+    """Whether the limit bars a term: any, or one that would raise the posterior."""
+    problem, size = engine.problem, len(model.terms)
+    room = engine.limit.columns - problem.widths[list(model.terms)].sum()
+    if size < engine.limit.terms and room >= problem.widths.max(initial=0):
+        return False
+    barred = problem.widths > (room if size < engine.limit.terms else 0)
+    barred[list(model.terms)] = False
+    if not barred.any() or not by_posterior:
+        return bool(barred.any()) and (size == engine.limit.terms or room == 0)
+    gains = np.where(barred, move_gains(engine, model)[0], -np.inf)
+    sizes = size_prior(problem.n_terms, min(size + 1, problem.n_terms), prior.kappa)
+    now = engine.evidence.scores(model.terms).max() + sizes[size]
+    return any(
+        engine.evidence.scores((*model.terms, term)).max() + sizes[size + 1] > now
+        for term in leading(problem, gains, 3 * int(problem.widths.max()))[:3]
+        if barred[term]
+    )

@@ -1,0 +1,109 @@
+"""Measures of fit, and the criteria that choose a point of a path."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import betaln
+
+from ..design import Floats, Moments, Rows
+from .engine import Engine
+from .grid import data_unit
+from .problem import Problem
+from .records import Linear, Measures, Task, Trace, take_columns
+from .sample import prior_weights
+
+_CELLS = 1 << 22  # row scores, or pulls, held at a time
+
+
+def predictors(rows: Rows, linear: Linear) -> Floats:
+    """Rows by predictors, with the offset."""
+    eta = linear.at(take_columns(rows.X, linear.columns))
+    return eta if rows.offset is None else eta + rows.offset[:, None]
+
+
+def squared_errors(moments: Moments, linear: Linear) -> Floats:
+    """The weighted sum of squared residuals of each predictor, from cross-products."""
+    used = np.append(linear.columns, -1)
+    coef = np.vstack([-linear.coef[1:], np.ones(linear.coef.shape[1])])
+    bias = moments.mean[-1] - linear.at(moments.mean[None, linear.columns])[0]
+    spread = np.einsum("ij,ij->j", coef, moments.cross[np.ix_(used, used)] @ coef)
+    return np.maximum(spread, 0.0) + moments.weight * bias**2
+
+
+def measure(task: Task, rank: int, theta: float, fit: Floats | float) -> Measures:
+    """`fit` is the linear predictor by row, or the residual sum of squares if there are no rows."""
+    family, data = task.spec.family, task.data
+    if isinstance(data, Moments):
+        n, deviance, log_weight = data.count, float(fit), data.log_weight
+    else:
+        eta, weights = np.ascontiguousarray(fit), prior_weights(data)
+        n, deviance = len(eta), family.deviance(data.y, eta, weights, theta)
+        log_weight = 0.0 if data.weights is None else float(np.log(weights).sum())
+    scale, df = 1.0, max(n - rank, 1)
+    if family.gaussian:
+        scale = deviance / df
+        llf = 0.5 * (log_weight - n * (math.log(2 * math.pi * max(deviance, 1e-300) / n) + 1))
+    else:
+        assert isinstance(data, Rows)
+        if family.dispersed:
+            scale = pearson(task, eta, theta) / df
+        llf = family.log_likelihood(data.y, eta, weights, data.trials, theta, scale)
+    k = rank + family.estimates_theta
+    return Measures(n, rank, deviance, scale, llf, 2 * k - 2 * llf, k * math.log(n) - 2 * llf)
+
+
+def pearson(task: Task, eta: Floats, theta: float) -> float:
+    rows, family = task.rows("Pearson's statistic"), task.spec.family
+    mu = family.mean(eta)
+    return float(prior_weights(rows) @ ((rows.y - mu) ** 2 / (family.variance(mu, theta) + 1e-300)))
+
+
+def fits(task: Task, linear: Linear) -> Floats:
+    """What `measure` takes, for each predictor."""
+    data = task.data
+    return squared_errors(data, linear) if isinstance(data, Moments) else predictors(data, linear).T
+
+
+def add_information(task: Task, problem: Problem, trace: Trace) -> None:
+    """The deviance, AIC, BIC and the extended BIC of Chen and Chen (2008) with gamma = 1."""
+    found = [
+        measure(task, rank_of(problem, support), theta, fit)
+        for support, theta, fit in zip(
+            trace.supports, trace.theta, fits(task, trace.linear), strict=True
+        )
+    ]
+    for name in ("deviance", "aic", "bic"):
+        trace.criteria[name] = np.array([getattr(measures, name) for measures in found])
+    # As in the size prior, a model does not gain from there being few so large.
+    p, k = problem.n_terms, np.minimum(trace.sizes, problem.n_terms // 2)
+    log_models = -math.log(p + 1) - betaln(k + 1, p - k + 1)
+    trace.criteria["ebic"] = trace.criteria["bic"] + 2 * log_models
+
+
+def rank_of(problem: Problem, support: tuple[int, ...]) -> int:
+    return problem.n_fixed + int(problem.widths[list(problem.renumbered(support))].sum())
+
+
+def add_evidence(engine: Engine, trace: Trace) -> None:
+    """Each point's log Bayes factor, and the log posterior odds if the search did not give them."""
+    supports = {support: engine.problem.renumbered(support) for support in trace.supports}
+    engine.load(np.array(sum(supports.values(), ()), dtype=np.intp))
+    factors = {support: engine.log_bayes_factor(terms) for support, terms in supports.items()}
+    values = trace.criteria["log_bayes_factor"] = np.array([factors[s] for s in trace.supports])
+    trace.criteria.setdefault("log_posterior", values + engine.sizes[trace.sizes] - engine.sizes[0])
+
+
+def add_psi(engine: Engine, trace: Trace) -> None:
+    """The least falling sequence at which each point is stationary: no term outside pulls harder."""
+    problem, points = engine.problem, len(trace.supports)
+    largest = np.zeros(points)
+    step = max(_CELLS // max(problem.n_columns, len(problem.root)), 1)
+    for lo in range(0, points if problem.n_terms else 0, step):
+        part = slice(lo, lo + step)
+        pulls = problem.pulls(problem.scores(trace.linear.pick(part), trace.theta[part]))
+        for column, support in zip(pulls.T, trace.supports[part], strict=True):
+            column[list(problem.renumbered(support))] = 0.0
+        largest[part] = pulls.max(axis=0)
+    trace.criteria["psi"] = data_unit(engine) * np.maximum.accumulate(largest[::-1])[::-1]

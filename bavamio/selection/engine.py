@@ -1,0 +1,171 @@
+"""A problem and its priors, wired to the kernels. An engine serves one thread."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._core.evidence import Evidence, Kind, LeastSquares
+from .._core.irls import Laplace
+from .._core.working import Space, WorkingSet
+from ..design import Floats, Ints
+from ..families import LINKS
+from ..priors import Prior, Slab, low_snr_prior, paper_prior, ridge_slab, size_prior
+from .problem import Problem
+from .records import Linear, Settings, Trace
+
+MAX_NEWTON_STEPS = 200
+
+
+class Limit(NamedTuple):
+    """The largest model allowed."""
+
+    terms: int
+    columns: int
+
+
+def limit_for(problem: Problem, max_size: int | None) -> Limit:
+    if max_size is not None:
+        return Limit(min(max_size, problem.n_terms), problem.n_columns)
+    room = max(problem.count - problem.n_fixed - 1, 0)
+    columns = problem.n_columns if problem.n_columns <= room else min(problem.count // 2, room)
+    return Limit(min(problem.n_terms, columns), columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A model and its coefficients in standard units, as the kernels order them."""
+
+    terms: tuple[int, ...]
+    level: int
+    coef: Floats
+    theta: float
+    converged: bool
+
+
+class Engine:
+    """Scores the models of a problem, under a slab and a rule for `size_prior`."""
+
+    def __init__(
+        self, problem: Problem, slab: Slab, rule: float | str | None, limit: Limit
+    ) -> None:
+        self.problem, self.slab, self.limit = problem, slab, limit
+        self.sizes = size_prior(problem.n_terms, limit.terms, rule)
+        space = Space(
+            problem.starts, problem.parent_starts, problem.parents, self.sizes, limit.columns
+        )
+        self.df = self.extra = 0.0
+        if problem.family.dispersed:
+            self.df = problem.count - problem.n_fixed + 2 * slab.tau1
+            self.df += slab.free_mean and problem.intercept
+            self.df = problem.count if slab.kind == Kind.BIC else max(self.df, 1e-9)
+            self.extra = 2 * slab.tau2 / (problem.unit**2 if problem.family.gaussian else 1.0)
+        scoring = (
+            slab.kind, slab.values, slab.log_weights, self.df, self.extra, problem.nobs,
+            problem.norm,
+        )  # fmt: skip
+        self.evidence: Evidence
+        if problem.family.gaussian:
+            self.working = WorkingSet(problem.columns, space, response=problem.response)
+            self.evidence = LeastSquares(self.working, *scoring)
+        else:
+            self.working = WorkingSet(problem.columns, space, fixed=problem.fixed)
+            loss = problem.family.loss(problem.response, problem.sample.weights)
+            offset = problem.sample.offset / problem.unit
+            start = _start(problem, loss, offset)
+            self.evidence = Laplace(self.working, loss, offset, start, MAX_NEWTON_STEPS, *scoring)
+        self.loaded: Ints = np.zeros(0, dtype=np.intp)
+
+    def load(self, terms: Ints) -> None:
+        """Make these terms and their parents the working set."""
+        self.loaded = self.problem.with_parents(terms)
+        self.working.load(self.loaded)
+
+    def solve(self, terms: Sequence[int], level: int, start: Solution | None = None) -> Solution:
+        """The mode of one model, from an earlier solution of it if there is one."""
+        warm = (None, 0.0) if start is None else (start.coef, start.theta)
+        found = self.evidence.mode(terms, level, *warm)
+        return Solution(tuple(terms), level, found.coef, found.theta, found.converged)
+
+    def log_bayes_factor(self, terms: Sequence[int]) -> float:
+        """Against the model of the fixed columns, averaged over the slab's levels."""
+        if not terms:
+            return 0.0
+        return float(logsumexp(self.evidence.scores(terms) + self.slab.log_weights))
+
+    def with_fixed(self, coef: Floats) -> Floats:
+        """A kernel's coefficients, after those that least squares projected out."""
+        if self.problem.family.gaussian:
+            return np.concatenate([self.problem.fixed_coef, coef])
+        return coef
+
+    def to_data(self, solutions: Sequence[Solution], raw: Ints | None = None) -> Linear:
+        problem, m = self.problem, self.problem.n_fixed
+        own = [problem.columns_of(solution.terms) for solution in solutions]
+        columns = np.unique(np.concatenate(own))
+        coef = np.zeros((m + len(columns), len(solutions)))
+        for point, solution, cols in zip(coef.T, solutions, own, strict=True):
+            values = self.with_fixed(solution.coef)
+            point[:m] = values[:m]
+            point[m + np.searchsorted(columns, cols)] = values[m:]
+        return problem.to_data(columns, coef, raw)
+
+    def trace(self, solutions: Sequence[Solution], complete: bool) -> Trace:
+        return Trace(
+            [self.problem.original(solution.terms) for solution in solutions],
+            self.to_data(solutions),
+            self.slab.values[[solution.level for solution in solutions]],
+            np.array([solution.theta for solution in solutions]),
+            [bool(solution.converged) for solution in solutions],
+            complete,
+        )
+
+
+def _start(problem: Problem, loss: object, offset: Floats) -> Floats:
+    """Coefficients of the fixed columns from which Newton's method can begin."""
+    assert callable(loss)
+    weights, y, total = problem.sample.weights, problem.response, problem.sample.total
+    mean = float(weights @ y) / total
+    top = 1 - 1e-6 if problem.family.name == "binomial" else np.inf
+    link = LINKS[problem.family.link].forward
+    flat = np.full(len(y), link(np.clip(mean, 1e-6, top)))
+    targets = [flat - offset]
+    if problem.family.link == "inverse":  # the predictor must be positive in every row
+        targets += [flat - offset.min(), link((y + mean) / 2) - offset]
+    starts = [problem.fixed.T @ (weights * target) / total for target in targets]
+    values = [loss(offset + problem.fixed @ start)[0] for start in starts]
+    best = int(np.argmin(np.nan_to_num(values, nan=np.inf, posinf=np.inf)))
+    if not math.isfinite(values[best]):
+        remedy = "Keep the intercept, or use link='log'."
+        if problem.family.link != "inverse":
+            remedy = "Check that the offset is on the link's scale: log(e) for an exposure e."
+        raise ValueError(f"The model without free terms gives no valid means. {remedy}")
+    return starts[best]
+
+
+def resolve_prior(problem: Problem, settings: Settings) -> Prior:
+    """The prior with numbers for the paper's rules, and for lam where the path needs one."""
+    prior = settings.prior
+    if prior == "paper":
+        return paper_prior(problem.count, problem.n_columns)
+    if isinstance(prior, str):
+        y, weights = problem.response, problem.sample.weights
+        if not problem.family.gaussian:
+            y = (y - weights @ y / problem.sample.total) * problem.root
+        squares = problem.squared_products((y * problem.root)[:, None]) if problem.n_terms else y[:0]
+        return low_snr_prior(problem.count, np.sqrt(squares / (problem.norm * (y @ y) + 1e-300)))
+    if prior.lam == "auto" and not settings.adaptive:
+        return replace(prior, lam=1 / math.sqrt(problem.count))
+    return prior
+
+
+def engine_for(problem: Problem, settings: Settings) -> tuple[Engine, Prior]:
+    """An engine with the fit's own priors and size limit."""
+    prior = resolve_prior(problem, settings)
+    slab = ridge_slab(prior, problem.family.name, settings.method)
+    return Engine(problem, slab, prior.kappa, limit_for(problem, settings.max_size)), prior

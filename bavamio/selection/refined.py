@@ -1,0 +1,135 @@
+"""The refined method: an adaptive MM path on screened columns, then climbs and a short walk."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._core.sampler import Chain
+from .._core.search import Search
+from ..design import Ints
+from .engine import Engine, Solution
+from .records import Trace
+from .screening import capacity, holds_all, leading, move_gains
+
+MARGIN = 15.0  # the path stops once its log posterior is this far below the best
+WHOLE_PATH = 30  # with so few terms it never stops early
+CLIMBS = 4
+WALK = 4000
+HEAT = 1.0
+
+
+class Refined:
+    """A search that can be asked for more sizes. It holds the best model seen of each."""
+
+    def __init__(self, engine: Engine, tau3: float, seed: int) -> None:
+        self.engine, self.problem = engine, engine.problem
+        self.search = Search(engine.evidence, tau3, engine.slab.level(1.0))
+        self.rng = np.random.default_rng(seed)
+        self.everything = holds_all(self.problem)
+        self.complete = False
+        self.checked: set[tuple[int, ...]] = set()
+
+    def model(self, size: int) -> Solution:
+        """The best model of a size; for -1, the tip of the path."""
+        return Solution(*self.search.entry(size))
+
+    @property
+    def best(self) -> Solution:
+        return self.model(self.search.best)
+
+    def run(self, least: int = 0) -> None:
+        """Search at least up to this size, and on until the posterior has clearly fallen."""
+        problem, evidence = self.problem, self.engine.evidence
+        if problem.n_terms <= WHOLE_PATH:
+            least = problem.n_terms
+        if self.complete or not self.engine.limit.terms:
+            self.complete = True
+            return
+        exact, evidence.tolerance = evidence.tolerance, 1e-7 * problem.count
+        try:
+            for _ in range(10):
+                self._grow(least)
+                before = self.search.best
+                self._refine()
+                if self.complete or self.search.best <= before:
+                    break
+        finally:
+            evidence.tolerance = exact
+
+    def _grow(self, least: int) -> None:
+        self._screen()
+        while (status := self.search.grow(least, MARGIN)) == "stale":
+            self._screen()
+        self.complete = status == "ended"
+
+    def _screen(self) -> None:
+        """Load the terms that pull hardest at the tip. Their order follows the data alone."""
+        if self.everything and len(self.engine.loaded):
+            return
+        problem, scores = self.problem, self.search.tip_scores()
+        pulls = problem.pulls(scores[:, None])[:, 0]
+        tip = self.model(-1).terms
+        columns = problem.n_columns if self.everything else capacity(problem) + len(tip)
+        self._load(leading(problem, pulls, columns), tip)
+        pulls[self.engine.loaded] = -1.0
+        self.search.screened(scores, pulls.max())
+
+    def _load(self, terms: Ints, held: tuple[int, ...]) -> None:
+        self.engine.load(np.concatenate([np.array(held + self.best.terms, dtype=np.intp), terms]))
+
+    def _refine(self) -> None:
+        """Climb until no add, drop or swap among all the terms betters the best model."""
+        search, problem = self.search, self.problem
+        for _ in range(50):
+            best = self.best
+            if tuple(sorted(best.terms)) in self.checked:
+                break
+            self.checked.add(tuple(sorted(best.terms)))
+            posteriors = search.posteriors()
+            starts = _peaks(posteriors)[:CLIMBS]
+            adds, swaps = move_gains(self.engine, best)
+            if not self.everything:
+                half = capacity(problem) // 2 + len(best.terms)
+                held = sum((self.model(size).terms for size in starts), ())
+                self._load(
+                    np.concatenate([leading(problem, swaps, half), leading(problem, adds, half)]),
+                    held,
+                )
+            for size in starts:
+                search.climb(size)
+            self._walk(adds, swaps)
+        search.spread()
+
+    def _walk(self, adds: np.ndarray, swaps: np.ndarray) -> None:
+        engine, best = self.engine, self.best
+        terms = engine.loaded
+        if len(terms) < 3 or not WALK:
+            return
+        weights = np.ones(len(terms))
+        seed = int(self.rng.integers(2**63))
+        chain = Chain(engine.evidence, terms, weights, np.zeros((0, 2), dtype=np.intp), seed)
+        chain.start(best.terms, best.level)
+        chain.walk(WALK if self.problem.family.gaussian else 0, HEAT)
+        found, level, value = chain.best
+        if math.isfinite(value):
+            self.search.climb_from(found, level)
+
+    def solutions(self) -> list[Solution]:
+        sizes = np.flatnonzero(np.isfinite(self.search.posteriors()))
+        return [self.model(size) for size in sizes]
+
+    def trace(self, solutions: list[Solution]) -> Trace:
+        trace = self.engine.trace(solutions, self.complete)
+        posteriors = self.search.posteriors()[trace.sizes]
+        trace.criteria["log_posterior"] = posteriors - posteriors[0]
+        return trace
+
+
+def _peaks(posteriors: np.ndarray) -> list[int]:
+    """Sizes to climb from: the local maxima, best first, and the largest size."""
+    padded = np.concatenate([[-np.inf], posteriors, [-np.inf]])
+    peaks = np.flatnonzero((posteriors >= padded[:-2]) & (posteriors > padded[2:]))
+    peaks = peaks[posteriors[peaks] > posteriors.max() - MARGIN]
+    return peaks[np.argsort(-posteriors[peaks], kind="stable")].tolist()

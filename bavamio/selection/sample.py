@@ -1,0 +1,135 @@
+"""The rows that a problem is solved on: the data's own, or a few with the same cross-products."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from .._core import interrupt
+from .._core.columns import DenseSource, Source, SparseSource
+from ..design import Floats, Ints, Matrix, Moments, Rows
+from .records import Spec
+
+_CHUNK = 1 << 17  # cells centred at a time: they stay in cache for the product
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Rows, their weights, and the moments of their columns."""
+
+    X: Matrix
+    y: Floats  # least squares: less the offset and the mean
+    weights: Floats  # zero for a row held out
+    offset: Floats
+    shift: Floats  # what centres X
+    count: int
+    total: float  # the sum of the weights that the rows stand for
+    mean: Floats
+    squares: Floats  # about the mean
+    y_mean: float
+
+
+def source_of(X: Matrix) -> Source:
+    if not X.shape[1]:
+        return Source(*X.shape)
+    return DenseSource(X) if isinstance(X, np.ndarray) else SparseSource(X)
+
+
+def prior_weights(rows: Rows) -> Floats:
+    """The weights times the binomial trials."""
+    weights = np.ones(len(rows.y)) if rows.weights is None else rows.weights
+    return weights if rows.trials is None else weights * rows.trials
+
+
+def is_tall(spec: Spec, rows: Rows, widest: int = 500) -> bool:
+    """Whether cross-products are the faster way. Included terms keep QR's accuracy instead."""
+    n, p = rows.X.shape
+    dense = isinstance(rows.X, np.ndarray)
+    return spec.family.gaussian and dense and not spec.included and 0 < p <= widest and n >= 4 * p
+
+
+def reduce_rows(rows: Rows, which: Ints | None = None) -> Moments:
+    """The moments of all or some rows, in one pass."""
+    count, width = len(rows.y if which is None else which), rows.X.shape[1] + 1
+    y = rows.y if rows.offset is None else rows.y - rows.offset
+    weights = prior_weights(rows)
+    step = max(_CHUNK // width, 256)
+    order = "F" if which is None and rows.X.flags.f_contiguous else "C"
+    cross, sums = np.zeros((width, width), order="F"), np.zeros(width)
+    used = weights if which is None else weights[which]
+    # About a row of the data, a large mean costs no digits and a constant column is zero.
+    first = np.argmax(used) if which is None else which[np.argmax(used)]
+    origin = np.append(rows.X[first], y[first])
+    block = np.empty((0, width))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for lo in range(0, count, step):
+            part = slice(lo, lo + step) if which is None else which[lo : lo + step]
+            root = np.sqrt(weights[part])
+            if len(block) != len(root):
+                block = np.empty((len(root), width), order=order)  # type: ignore[call-overload]
+            np.subtract(rows.X[part], origin[:-1], out=block[:, :-1])
+            block[:, -1] = y[part] - origin[-1]
+            if rows.weights is not None:
+                block *= root[:, None]
+            sums += root @ block
+            tall = order == "F"
+            cross = blas.dsyrk(1.0, block if tall else block.T, 1.0, cross, tall, overwrite_c=True)
+            interrupt.check()
+        total = float(used.sum())
+        cross += np.triu(cross, 1).T - np.outer(sums, sums / total)
+    return Moments(count, total, float(np.log(used).sum()), origin + sums / total, cross)
+
+
+def from_moments(spec: Spec, moments: Moments) -> Sample:
+    """Rows R with R'R the cross-products, by a pivoted Cholesky factorisation."""
+    cross = moments.cross * (moments.count / moments.weight)
+    squares = np.maximum(np.diag(cross), 0.0)
+    _check_range(spec, squares)
+    norms = np.sqrt(squares)
+    scale = np.where(norms > 0, norms, 1.0)
+    factor, pivots, rank, _ = lapack.dpstrf(cross / scale / scale[:, None])
+    R = np.zeros((rank + 1, len(scale)), order="F")
+    R[:rank, pivots - 1] = np.triu(factor[:rank])
+    R *= norms
+    if not spec.terms.intercept:
+        R[rank] = np.sqrt(moments.count) * moments.mean
+    zeros = np.zeros(rank + 1)
+    return Sample(
+        R[:, :-1], R[:, -1], zeros + 1, zeros, np.zeros(len(scale) - 1), moments.count,
+        moments.count, moments.mean[:-1], squares[:-1], moments.mean[-1] * spec.terms.intercept,
+    )  # fmt: skip
+
+
+def from_rows(spec: Spec, rows: Rows, which: Ints | None) -> Sample:
+    weights = prior_weights(rows)
+    count = len(weights if which is None else which)
+    if which is not None:
+        given, weights = weights, np.zeros(len(weights))
+        weights[which] = given[which]
+    if spec.family.dispersed:
+        weights = weights / weights.max()
+        weights *= count / weights.sum()
+    total = float(weights.sum())
+    mean = squares = np.zeros(0)
+    if rows.X.shape[1]:
+        mean, squares = source_of(rows.X).moments(weights)
+    y, y_mean = rows.y, 0.0
+    offset = np.zeros(len(y)) if rows.offset is None else rows.offset
+    with np.errstate(over="ignore", invalid="ignore"):
+        if spec.family.gaussian:
+            y = y - offset
+            for _ in range(2 * spec.terms.intercept):  # the second pass removes the rounding
+                step = float(weights @ y) / total
+                y, y_mean = y - step, y_mean + step
+        _check_range(spec, np.append(squares, weights @ y**2))
+    shift = mean if spec.terms.intercept else np.zeros(len(mean))
+    return Sample(rows.X, y, weights, offset, shift, count, total, mean, squares, y_mean)
+
+
+def _check_range(spec: Spec, squares: Floats) -> None:
+    wrong = np.flatnonzero(~np.isfinite(squares))
+    if len(wrong):
+        name = spec.response if wrong[0] == len(squares) - 1 else spec.terms.columns[wrong[0]]
+        raise ValueError(f"The values of {name!r} are too large to square; divide it by a constant.")
