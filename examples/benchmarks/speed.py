@@ -1,0 +1,174 @@
+"""Times against glmnet, abess, adelie, L0Learn and BMS: same data, one thread each, medians.
+
+bavamio's times include building the model from arrays. A peer gets X by columns, which is how it
+works, before its clock starts. A fit that outlasts --budget is timed once. A ratio above 1 means
+that bavamio is faster.
+"""
+
+from __future__ import annotations
+
+import argparse
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import harness
+import numpy as np
+import ours
+import peers
+from simulate import Floats, timing_data
+from threadpoolctl import threadpool_limits
+
+SHAPES = {"small": (100, 1_000), "wide": (500, 20_000), "tall": (50_000, 200), "20": (200, 20)}
+CASES = tuple(f"{f}-{s}" for f in ("gaussian", "binomial") for s in ("small", "wide", "tall"))
+CV_GLMNET = {"cv.glmnet": "r_glmnet_cv"}
+
+
+@dataclass(frozen=True)
+class Part:
+    """One table: what bavamio does with a model, giving a size, and the peers' tasks by name."""
+
+    title: str
+    work: Callable[[Any], int]
+    peers: dict[str, str]
+    cases: tuple[str, ...] = CASES
+
+
+PARTS = {
+    "path": Part(
+        "Path to 40 variables",
+        lambda model: model.fit_path(max_size=40).size.max(),
+        {
+            "glmnet": "r_glmnet_path",
+            "abess": "abess_path",
+            "adelie": "adelie_path",
+            "L0Learn": "l0learn_path",
+        },
+    ),
+    "default": Part(
+        "Default fit",
+        lambda model: len(model.fit().selected),
+        CV_GLMNET | {"abess": "abess_default"},
+    ),
+    "cv": Part(
+        "Ten-fold cross-validation", lambda model: len(model.fit(select="cv").selected), CV_GLMNET
+    ),
+    "sample": Part(
+        "Default fit and sampled posterior",
+        lambda model: len(model.fit().posterior().median_model),
+        CV_GLMNET,
+        ("gaussian-wide",),
+    ),
+    "enumerate-g": Part(
+        "All 2^20 models, g-prior",
+        lambda model: len(model.fit().posterior(slab="g", exact=True).median_model),
+        {"BMS": "r_bms"},
+        ("gaussian-20",),
+    ),
+    "enumerate": Part(
+        "All 2^20 models, default slab (BMS: g-prior)",
+        lambda model: len(model.fit().posterior(exact=True).median_model),
+        {"BMS": "r_bms"},
+        ("gaussian-20",),
+    ),
+}
+METHODS = ["bavamio", *dict.fromkeys(name for part in PARTS.values() for name in part.peers)]
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float = np.nan
+    note: str = ""
+    at_least: bool = False  # stopped at the time limit
+
+    def show(self, unit: float = 1.0) -> str:
+        if np.isnan(unit):
+            return "-"
+        return ("> " if self.at_least else "") + harness.figure(self.seconds / unit)
+
+    def __str__(self) -> str:
+        return f"{self.show()} ({self.note})" if self.note else self.show()
+
+
+class Bench:
+    """Measures on request, and each peer's task once a case, however many tables show it."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self.args = args
+        self.data = functools.cache(self._data)
+        self.peer = functools.cache(self._peer)
+
+    def _data(self, case: str) -> tuple[Floats, Floats, str]:
+        family, name = case.split("-")
+        shape = self.tiny(case) if self.args.quick else SHAPES[name]
+        X, y = timing_data(family, *(shape))
+        return np.asarray(X, order=self.args.order), y, family
+
+    @staticmethod
+    def tiny(case: str) -> tuple[int, int]:
+        return (200, 10 if case == "gaussian-20" else 50)
+
+    def _median(self, measure: Callable[[], tuple[float, Any]]) -> tuple[float, Any]:
+        return harness.median_time(measure, self.args.repeats, self.args.budget)
+
+    def one_pass(self, case: str) -> float:
+        X, y, _ = self.data(case)
+        return self._median(lambda: harness.timed(lambda: y @ X))[0]
+
+    def bavamio(self, part: Part, case: str) -> Timing:
+        if "bavamio" not in self.args.methods:
+            return Timing()
+        data = self.data(case)
+        seconds, size = self._median(lambda: harness.timed(lambda: part.work(ours.model(*data))))
+        return Timing(seconds, str(size))
+
+    def _peer(self, task: str, case: str) -> Timing:
+        X, y, family = self.data(case)
+        python = self.args.peer_python
+        limit = self.args.r_limit if task.startswith("r_") else self.args.limit
+        try:
+            peers.run(task, family, *timing_data(family, *self.tiny(case)), python)  # loads it
+            seconds, answer = self._median(lambda: peers.run(task, family, X, y, python, limit))
+        except peers.PeerTimeout:
+            return Timing(limit, at_least=True)
+        except peers.PeerFailure as failure:
+            return Timing(note=str(failure))
+        size = np.count_nonzero(answer[1:]) if len(answer) > 1 else int(answer[0])
+        return Timing(seconds, str(size))
+
+    def report(self, part: Part) -> None:
+        names = [name for name in part.peers if name in self.args.methods]
+        rows = []
+        for case in (case for case in part.cases if case in self.args.cases):
+            floor, own = self.one_pass(case), self.bavamio(part, case)
+            theirs = [self.peer(part.peers[name], case) for name in names]
+            rows.append([case, floor, own, *theirs, *(peer.show(own.seconds) for peer in theirs)])
+        if rows:
+            header = ["case", "one pass", "bavamio", *names, *(f"{name} ratio" for name in names)]
+            harness.print_table(f"{part.title}: seconds (variables)", header, rows)
+
+
+def main() -> None:
+    parser = harness.parser(__doc__)
+    cases = [*CASES, "gaussian-20"]
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--cases", nargs="+", choices=cases, default=cases)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--order", choices=["C", "F"], default="C", help="of bavamio's X")
+    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--budget", type=float, default=3, help="seconds after which repeats stop")
+    parser.add_argument("--limit", type=float, default=15, help="seconds for a Python peer")
+    parser.add_argument("--quick", action="store_true", help="tiny data, to check that all runs")
+    parser.add_argument("--r-limit", type=float, default=60, help="seconds for an R peer")
+    peers.add_option(parser)
+    bench = Bench(parser.parse_args())
+    if "bavamio" in bench.args.methods:
+        ours.model(*bench.data("gaussian-20")).fit()  # loads SciPy's BLAS, so that it is limited
+    with threadpool_limits(1):
+        for name in bench.args.parts:
+            bench.report(PARTS[name])
+
+
+if __name__ == "__main__":
+    main()
