@@ -39,7 +39,33 @@ class Expansion:
         self._variable = variable
         self._dot = dot
         self.intercept = True
+        self._most_terms(node)
         self.terms = sorted(self._expand(node, True).values(), key=len)
+
+    def _most_terms(self, node: Node) -> tuple[int, set[int]]:
+        """A bound on the terms, found without making any, and the variables in them."""
+        if node.kind == "literal":
+            return 0, set()
+        if node.kind == "name" and node.value == ".":
+            terms = list(self._dot())
+            return len(terms), set(chain(*terms))
+        crossing = node.kind == "operator" and node.value in ("+", "-", "^", ":", "*", "/", "%in%")
+        if not (crossing or node.kind in ("group", "sum")):
+            return 1, {self._variable(node)}
+        counts, variables = [], set()
+        for arg in node.args[:1] if node.value == "^" else node.args:
+            count, own = self._most_terms(arg)
+            counts.append(count)
+            variables |= own
+        count = sum(counts)
+        if node.value in (":", "*"):
+            count = counts[0] * counts[1] + (count if node.value == "*" else 0)
+        elif node.value == "^":
+            degrees = range(1, min(_exponent(node), count, MAX_TERMS.bit_length()) + 1)
+            count = sum(comb(count, degree) for degree in degrees)
+        count = min(count, 2 ** min(len(variables), 64))
+        check_terms(count - len(variables), shorten(node.text))
+        return count, variables
 
     def _expand(self, node: Node, adding: bool) -> _TermSet:
         if node.kind == "group":
@@ -73,12 +99,8 @@ class Expansion:
 
     def _sum(self, parts: Iterable[tuple[str | None, Node]], adding: bool) -> _TermSet:
         out: _TermSet = {}
-        made = 0
         for sign, part in parts:
             terms = self._expand(part, adding == (sign == "+"))
-            if part.args:
-                made += len(terms)
-                check_terms(made, "The formula")
             for key, term in terms.items():
                 if sign == "+":
                     out.setdefault(key, term)
@@ -104,28 +126,34 @@ class Expansion:
 
     def _power(self, node: Node, adding: bool) -> _TermSet:
         what = shorten(node.text)
-        exponent = node.args[1]
-        while exponent.kind == "group":
-            exponent = exponent.args[0]
-        power = exponent.value
-        if exponent.kind != "literal" or isinstance(power, str) or power < 1 or power % 1:
-            raise ValueError(
-                f"In {what}, ^ crosses terms and needs a positive whole number. "
-                f"For arithmetic, write I({what})."
-            )
+        power = _exponent(node)
         base = list(self._expand(node.args[0], adding).values())
         if len(base) == 1 and power > 1 and node.args[0].value != ".":
             warn(
                 f"In a formula {what} is the same as {shorten(node.args[0].text)}, because ^ "
                 f"crosses terms. For the power, write I({what})."
             )
-        degrees = range(1, min(int(power), len(base)) + 1)
+        degrees = range(1, min(power, len(base)) + 1)
         count = 0
         for degree in degrees[1:]:
             count += comb(len(base), degree)
             check_terms(count, what)
         crossed = (parts for degree in degrees for parts in combinations(base, degree))
         return _collect(tuple(chain(*parts)) for parts in crossed)
+
+
+def _exponent(node: Node) -> int:
+    what = shorten(node.text)
+    exponent = node.args[1]
+    while exponent.kind == "group":
+        exponent = exponent.args[0]
+    power = exponent.value
+    if exponent.kind != "literal" or isinstance(power, str) or power < 1 or power % 1 != 0:
+        raise ValueError(
+            f"In {what}, ^ crosses terms and needs a positive whole number. "
+            f"For arithmetic, write I({what})."
+        )
+    return int(power)
 
 
 def _check_degree(degree: int, count: int, what: str) -> None:

@@ -162,6 +162,8 @@ class ArrayCoder:
         inputs = Numbered(inputs) if isinstance(inputs, int) else list(map(str, inputs))
         if groups is not None and len(groups) != len(inputs):
             raise ValueError("the groups do not match the columns")
+        if isinstance(inputs, Numbered) and (state["factors"] or state["times"]):
+            raise ValueError("unnamed columns can only be numbers")
         place = range(len(inputs)).index
         return cls(
             inputs,

@@ -243,7 +243,7 @@ def _standardize(call: Call, x: Any, center: Any = True, rescale: Any = True, dd
     return _standardise(call, x, center, rescale, whole(ddof, "ddof", 0))
 
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, Any] = {
     "scale": lambda call, x, center=True, scale=True: _standardise(call, x, center, scale, 1),
     "center": lambda call, x: _standardise(call, x, True, False, 0),
     "standardize": _standardize,

@@ -19,10 +19,8 @@ from .values import Block, Factor, Varying, as_level, days, is_missing, read_col
 ABSENT: Any = object()
 
 # Their log, scale or bs is ours, but for failing on a column or forgetting what it learnt.
-_LIBRARIES = frozenset(
-    "builtins math cmath statistics random numpy scipy pandas sklearn patsy formulaic "
-    "statsmodels sympy matplotlib ISLP bavamio".split()
-)
+_LIBRARIES = {"builtins", "math", "cmath", "statistics", "numpy", "scipy", "pandas", "matplotlib"}
+_LIBRARIES |= {"sklearn", "patsy", "formulaic", "statsmodels", "sympy", "ISLP"}
 _SYNTAX = frozenset(["I", "C", "c", "offset"])
 
 
@@ -65,7 +63,10 @@ def is_code(value: Any) -> bool:
 def is_vector(value: Any) -> bool:
     if isinstance(value, list | tuple | range):
         return True
-    return len(getattr(value, "shape", ())) > 0 and library_of(value) not in ("dask", "scipy")
+    if library_of(value) in ("dask", "scipy"):
+        return False
+    shape = getattr(value, "shape", None)
+    return isinstance(shape, tuple) and len(shape) > 0
 
 
 def as_constant(value: Any) -> Any:
@@ -93,10 +94,10 @@ def as_constant(value: Any) -> Any:
 
 def as_rows(value: Any, table: Table, what: str) -> tuple[Varying, str]:
     """A vector or a matrix with one entry for each row, and its kind."""
-    shape = getattr(value, "shape", ())
+    shape: Any = getattr(value, "shape", ())
     if len(shape) == 2 and shape[1] > 1:
         check_aligned(value, table, what)
-        check_cells(*shape, what)
+        check_cells(shape[0], shape[1], what)
         return Block.numbered(as_matrix(value, what)), "matrix"
     return read_column(as_series(value, table, what), what)
 
@@ -148,7 +149,9 @@ def row_by_row(
     except (TypeError, ValueError):
         return False
     among = take(result, some)
-    if isinstance(alone, Factor) or isinstance(among, Factor):
-        return type(alone) is type(among) and list(alone.labels()) == list(among.labels())  # type: ignore[union-attr]
+    if isinstance(alone, Factor):
+        return isinstance(among, Factor) and list(alone.labels()) == list(among.labels())
+    if isinstance(among, Factor):
+        return False
     a, b = (value.values if isinstance(value, Block) else value for value in (alone, among))
     return a.shape == b.shape and bool(np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True))

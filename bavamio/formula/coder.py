@@ -93,7 +93,7 @@ def _variable_to_dict(own: Variable) -> str | dict[str, Any]:
     """A numeric column is just its name."""
     if own.plain and own.label == own.column:
         return own.label
-    state = own.recipe.to_dict() if own.recipe else {"column": own.column}
+    state: dict[str, Any] = own.recipe.to_dict() if own.recipe else {"column": own.column}
     if own.label != (own.recipe.expression if own.recipe else own.column):
         state["label"] = own.label
     if own.time:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from ..design import Floats, Ints
 from .limits import MAX_BASIS
 from .messages import listing
-from .values import Factor, Level
+from .values import Factor, Level, stored_levels
 
 # Beyond this, orthogonal polynomials over the levels lose their accuracy.
 _MAX_POLYNOMIAL_LEVELS = 20
@@ -27,17 +26,22 @@ class Contrast:
     scores: tuple[float, ...] | None = None
 
 
+def _treatment(n: Any = None, base: Any = None) -> Contrast:
+    # R's first argument is the number of levels, and formulaic's the reference.
+    return Contrast("treatment", n if isinstance(n, str) else base, first=1)
+
+
 def _poly(scores: Any = None) -> Contrast:
     return Contrast("poly", scores=scores)
 
 
-CONTRASTS: dict[str, Callable[..., Contrast]] = {
+CONTRASTS: dict[str, Any] = {
     "Treatment": lambda reference=None: Contrast("treatment", reference),
     "Sum": lambda omit=None: Contrast("sum", omit),
     "Helmert": lambda: Contrast("helmert"),
     "Diff": lambda: Contrast("diff"),
     "Poly": _poly,
-    "contr.treatment": lambda n=None, base=None: Contrast("treatment", base, first=1),
+    "contr.treatment": _treatment,
     "contr.SAS": lambda n=None: Contrast("treatment", -1),
     "contr.sum": lambda n=None: Contrast("sum"),
     "contr.helmert": lambda n=None: Contrast("helmert"),
@@ -99,12 +103,12 @@ class Coding:
 
     @classmethod
     def from_dict(cls, state: dict[str, Any]) -> Coding:
-        levels = tuple(state["levels"])
-        if len(set(levels)) != len(levels):
-            raise ValueError("a factor's levels repeat")
+        levels = stored_levels(state["levels"])
         if "contrasts" not in state:
             return cls(levels, range(len(levels)).index(state["reference"]))
         matrix = np.array(state["contrasts"], dtype=np.float64)
+        if len(state["suffixes"]) != len(levels) - 1:
+            raise ValueError("a factor's columns do not match its levels")
         matrix = matrix.reshape(len(levels), len(levels) - 1)
         return cls(levels, 0, matrix, tuple(map(str, state["suffixes"])))
 

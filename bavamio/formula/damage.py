@@ -38,6 +38,8 @@ _TO_NUMERIC = (
 def misread_file(wanted: str, frame: pd.DataFrame) -> str:
     """Why a column is absent, if the frame shows that its file was read wrongly."""
     names = list(map(str, frame.columns))
+    if wanted in map(str, frame.index.names):
+        return f" {wanted!r} is in the index: make it a column with reset_index()."
     if any(name != wanted and name.strip().strip("\"'") == wanted for name in names):
         return (
             " The names have stray spaces or quotes: use data.columns = data.columns.str.strip()."
@@ -47,9 +49,9 @@ def misread_file(wanted: str, frame: pd.DataFrame) -> str:
     if names and names[0].lower().startswith("sep="):
         return " The first line only names the separator: pass skiprows=1 and sep= to read_csv."
     for separator in ";\t|, ":
-        if any(wanted in (p.strip("\"' ") for p in name.split(separator)) for name in names[:3]):
-            if separator != " " or len(names) == 1:
-                return f" If the file's separator is {separator!r}, pass sep={separator!r} to read_csv."
+        parts = [part.strip("\"' ") for name in names[:3] for part in name.split(separator)]
+        if wanted in parts and (separator != " " or len(names) == 1):
+            return f" If the file's separator is {separator!r}, pass sep={separator!r} to read_csv."
     top = frame.iloc[:10, :200]
     cells = [*top.to_numpy(dtype=object).ravel(), *top.index.to_flat_index()]
     unnamed = sum(name.startswith("Unnamed: ") for name in names)

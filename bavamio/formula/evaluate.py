@@ -72,7 +72,7 @@ class _Evaluator:
         with np.errstate(all="ignore"):
             value = self.value(node)
         if varies(value):
-            return value  # type: ignore[no-any-return]
+            return value
         if node.name is not None and not isinstance(value, tuple):
             raise self.table.absent(node.name)
         found = f"{len(value):,} values" if isinstance(value, tuple) else f"just {describe(value)}"

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..design import Design
+from ..exceptions import DataWarning, warn
 from . import damage, rows
 from .coder import FormulaCoder
-from .messages import typed
+from .messages import counted, listing, typed
 from .plan import Plan, check_formula
 from .reading import Reading, find_gaps, kept_rows, read
 from .streaming import from_dask
@@ -51,6 +52,7 @@ def from_formula(
     block = table.block([str(reading.variables[v].column) for v in plain])
     sifted = rows.sift(response, extras, find_gaps(reading, table, block))
     positions = rows.settle(sifted, missing)
+    _check_subtracted(reading, sifted)
     values = {v: take(value, positions) for v, value in reading.values.items()}
     levels = {v: value.used() for v, value in values.items() if isinstance(value, Factor)}
     layout = reading.layout(values, levels)
@@ -67,6 +69,23 @@ def from_formula(
 
 def _subtract(names: list[str]) -> str:
     return f"leave it out with '{' '.join(f'- {typed(name)}' for name in names)}' in the formula"
+
+
+def _check_subtracted(reading: Reading, sifted: rows.Sifted) -> None:
+    """R drops the rows that lack a subtracted variable. So do we, but few would expect it."""
+    idle = [own.label for own, _ in reading.subtracted if own.label in sifted.gaps]
+    idle = [label for label in idle if label != reading.response.label]
+    if not idle:
+        return
+    lost = sifted.missing.copy()
+    for label in sifted.gaps.keys() - idle:
+        lost &= ~sifted.gaps[label]
+    if lost.any():
+        warn(
+            f"As in R, {counted(int(lost.sum()), 'row')} went for a missing value in "
+            f"{listing(idle)}, which the formula only subtracts. To keep them, drop it from the data.",
+            DataWarning,
+        )
 
 
 def _check_for_damage(reading: Reading, table: Table) -> None:

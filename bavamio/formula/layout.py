@@ -126,7 +126,7 @@ class Layout:
         """The columns of these terms. `block` holds the `plain` variables, `values` the rest."""
         if not surely_finite(block):
             counts = np.isinf(block).sum(axis=0)
-            for j in np.flatnonzero(counts):
+            for j in np.flatnonzero(counts).tolist():
                 raise infinite_values(
                     f"The term {self.variables[plain[j]].label!r}", int(counts[j])
                 )

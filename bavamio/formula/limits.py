@@ -1,7 +1,7 @@
 """How far a formula may nest and expand. Each limit is checked before the memory is asked for."""
 
 MAX_DEPTH = 100
-MAX_TERMS = 1_000_000  # made by one crossing; plain columns are not counted
+MAX_TERMS = 1_000_000  # made by crossing; the variables themselves are not counted
 MAX_CELLS = 1_000_000_000  # in the columns that a formula makes: 8 GB
 MAX_LINKS = 20_000_000  # pairs of an interaction and a term that may be its parent
 MAX_CONSTANTS = 10_000  # in a constant vector, such as knots or breaks

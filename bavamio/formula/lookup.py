@@ -59,6 +59,8 @@ class _Reader:
         raise self.unknown(node.name or node.text)
 
     def read(self, text: str) -> list[int]:
+        if frozenset([self.variables.get(text)]) in self.places:  # a name without its backticks
+            return [self.places[frozenset([self.variables[text]])]]
         try:
             response, right = parse(text)
         except FormulaSyntaxError:

@@ -181,7 +181,8 @@ def _seq(from_: Any = 1, to: Any = None, by: Any = None, length_out: Any = None)
     if not steps >= 0:
         raise ValueError("by must lead from the first number to the second")
     check_constants(steps)
-    return constant(np.clip(start + np.arange(int(steps + 1e-10) + 1) * by, *sorted((start, to))))
+    points = start + np.arange(int(steps + 1e-10) + 1) * by
+    return constant(np.clip(points, min(start, to), max(start, to)))
 
 
 def _unlearnable(function: Callable[[Floats], Any]) -> Function:
@@ -197,13 +198,11 @@ def _shift(call: Call, x: Any, periods: Any = 1) -> Floats:
     return np.asarray(pd.Series(column(x)).shift(whole(periods, "periods", -(2**31))))
 
 
+_AS_IN_NUMPY = "abs sign sqrt exp expm1 log2 log10 log1p floor trunc "
+_TRIGONOMETRY = "sin cos tan sinh cosh tanh"
 _OF_ONE: dict[str, Function] = {
-    **{
-        name: getattr(np, name)
-        for name in "abs sign sqrt exp expm1 log2 log10 log1p floor trunc sin cos tan".split()
-    },
-    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh")},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in "sin cos tan sinh cosh tanh".split()},
+    **{name: getattr(np, name) for name in (_AS_IN_NUMPY + _TRIGONOMETRY).split()},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in _TRIGONOMETRY.split()},
     "ceiling": np.ceil,
     "ceil": np.ceil,
     "exp10": lambda x: 10.0**x,

@@ -26,7 +26,7 @@ def as_matrix(data: Any, argument: str) -> Matrix:
     if not isinstance(data, np.ndarray) and is_sparse(data):
         return _as_sparse(data, argument)
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(np.float64).filled(np.nan)
+        data = np.ma.filled(data.astype(np.float64), np.nan)
     try:
         X = np.asarray(data)
     except ValueError:

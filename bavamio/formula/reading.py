@@ -90,7 +90,7 @@ def _read(plan: Plan, env: Mapping[str, Any], streaming: bool) -> Reading:
         if not variable.plain or isinstance(value, Factor):
             values[i] = value
     others = sorted(set(range(len(plan.labels))) - used - set(plan.offsets))
-    subtracted = [
+    subtracted: list[tuple[Variable, Varying | None]] = [
         numbered(v) if v in plan.nodes else (Variable(plan.labels[v], plan.columns[v]), None)
         for v in others
     ]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .syntax import Node, parse
+from .values import stored_levels
 from .vocabulary import known_function
 
 _KINDS = ("number", "time", "logical", "text", "factor", "ordered", "matrix")
@@ -50,6 +51,7 @@ class Recipe:
         for name, kind in inputs.items():
             if kind not in _KINDS or (kind in ("factor", "ordered")) != (name in levels):
                 raise ValueError(f"the column {name!r} has the kind {kind!r}")
+        levels = {name: stored_levels(own) for name, own in levels.items()}
         borrowed = {name: _passed(name, functions) for name in state.get("functions", ())}
         if not isinstance(state["expression"], str):
             raise ValueError("an expression is not text")

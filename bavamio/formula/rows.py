@@ -151,6 +151,7 @@ def report_drop(gaps: Mapping[str, int], given: int, missing: int, kept: int, ru
             "Fill those columns (fillna) or drop them from the data, as with "
             "data.dropna(axis=1, thresh=int(0.9 * len(data)))."
         )
+        remedy += " Subtracting a column in the formula does not bring its rows back."
         if gaps[worst[0]] == given:
             remedy += " A column that is all empty can come from a separator at each line's end:"
             remedy += " see usecols= and index_col=False in read_csv."

@@ -34,6 +34,8 @@ _CHUNK_CELLS = 4_000_000  # of the model matrix at one time: 32 MB, however larg
 
 @dataclass(frozen=True, eq=False)
 class _Summary:
+    # Measured from a row of the data, a timestamp keeps its digits and a constant is exactly zero.
+    origin: Floats
     moments: Moments
     given: int
     missing: int
@@ -41,8 +43,11 @@ class _Summary:
     seen: dict[int, Ints]  # for each factor, the rows kept at each level
 
     def __add__(self, other: _Summary) -> _Summary:
+        origin = self.origin if self.moments.count else other.origin
         return _Summary(
-            self.moments + other.moments,
+            origin,
+            self.moments
+            + replace(other.moments, mean=other.moments.mean + (other.origin - origin)),
             self.given + other.given,
             self.missing + other.missing,
             self.gaps + other.gaps,
@@ -50,20 +55,19 @@ class _Summary:
         )
 
 
-def _moments(Z: Floats, weights: Floats | None) -> Moments:
-    """Of the rows of Z, which is overwritten."""
+def _moments(Z: Floats, weights: Floats | None) -> tuple[Floats, Moments]:
+    """The first row of Z, and the moments of the rows less that one. Z is overwritten."""
     count, width = Z.shape
     if not count:
-        return Moments(0, 0.0, 0.0, np.zeros(width), np.zeros((width, width)))
+        return np.zeros(width), Moments(0, 0.0, 0.0, np.zeros(width), np.zeros((width, width)))
     w = np.ones(count) if weights is None else weights
-    # Measured from the first row, a timestamp keeps its digits and a constant is exactly zero.
     origin = Z[0].copy()
     Z -= origin
     mean = w @ Z / w.sum()
     Z -= mean
     if weights is not None:
         Z *= np.sqrt(w)[:, None]
-    return Moments(count, float(w.sum()), float(np.log(w).sum()), origin + mean, Z.T @ Z)
+    return origin, Moments(count, float(w.sum()), float(np.log(w).sum()), mean, Z.T @ Z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +90,9 @@ class _Pass:
             y=empty.response.read(table, True),
             values={v: layout.variables[v].read(table, True) for v in empty.values},
             offsets=[(own, own.read(table, True)) for own, _ in empty.offsets],
-            subtracted=[(own, own.recipe and own.read(table, True)) for own, _ in empty.subtracted],
+            subtracted=[
+                (own, own.read(table, True) if own.recipe else None) for own, _ in empty.subtracted
+            ],
         )
         plain = reading.plain
         block = table.block([str(layout.variables[v].column) for v in plain])
@@ -105,8 +111,8 @@ class _Pass:
             if (coding := layout.variables[v].coding)
         }
         gaps = Counter({label: int(mask.sum()) for label, mask in sifted.gaps.items()})
-        moments = _moments(np.column_stack([X, y]), kept.weights)
-        return _Summary(moments, table.rows, int(sifted.missing.sum()), gaps, seen)
+        origin, moments = _moments(np.column_stack([X, y]), kept.weights)
+        return _Summary(origin, moments, table.rows, int(sifted.missing.sum()), gaps, seen)
 
 
 def _total(*summaries: _Summary) -> _Summary:
@@ -173,8 +179,8 @@ def _every_level(reading: Reading) -> Layout:
     layout = Layout(variables, reading.terms, dict(enumerate(reading.terms)), reading.intercept)
     if sum(layout.widths) > MAX_STREAMED:
         raise ValueError(
-            f"The formula expands to {sum(layout.widths):,} columns; for a Dask DataFrame the limit "
-            f"is {MAX_STREAMED:,}. Use fewer terms, or factors with fewer levels."
+            f"The formula expands to {sum(layout.widths):,} columns; for a Dask DataFrame the "
+            f"limit is {MAX_STREAMED:,}. Use fewer terms, or factors with fewer levels."
         )
     return layout
 
@@ -187,7 +193,7 @@ def _recoded(moments: Moments, full: Layout, final: Layout) -> Moments:
         return moments
     blocks = []
     for t, term in enumerate(final.terms):
-        block = np.ones((1, 1))
+        block: Any = np.ones((1, 1))
         for v in term:
             before, after = full.variables[v].coding, final.variables[v].coding
             if before and after:
@@ -242,7 +248,7 @@ def from_dask(
         levels[v] = [known[i] for i in np.flatnonzero(counts)]
     layout = reading.layout(reading.values, levels)
     coder = FormulaCoder(layout, [own.recipe for own, _ in reading.offsets if own.recipe], sources)
-    moments = _recoded(total.moments, full, layout)
+    moments = _recoded(replace(total.moments, mean=total.origin + total.moments.mean), full, layout)
     name = reading.response.label
     event = "True" if isinstance(reading.y, Factor) else None
     return Design(

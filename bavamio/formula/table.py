@@ -192,7 +192,7 @@ class Table:
             return frame_to_floats(self.frame.iloc[:, places])
         out = np.empty((self.rows, len(names)), order="F")
         out[:, plain] = frame_to_floats(self.frame.iloc[:, places[plain]])
-        for j in np.flatnonzero(~plain):
+        for j in np.flatnonzero(~plain).tolist():
             out[:, j] = self.numbers(names[j])
         return out
 
@@ -223,7 +223,7 @@ def as_series(vector: Any, table: Table, what: str) -> pd.Series:
         check_aligned(vector, table, what)
         return vector
     if isinstance(vector, np.ma.MaskedArray):
-        vector = np.where(np.ma.getmaskarray(vector), None, vector.data)
+        vector = vector.tolist()  # None where masked
     if not isinstance(vector, pd.api.extensions.ExtensionArray | pd.Index):
         # NumPy would turn the NaN in a list of strings into the text "nan".
         vector = np.asarray(vector, dtype=object if isinstance(vector, list | tuple) else None)

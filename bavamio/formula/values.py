@@ -105,6 +105,14 @@ def as_level(value: Any) -> Level:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
+def stored_levels(state: Any) -> tuple[Level, ...]:
+    if not all(isinstance(level, str | int | float) for level in state):
+        raise ValueError("a level is neither text nor a number")
+    if len(set(state)) != len(state):
+        raise ValueError("a factor's levels repeat")
+    return tuple(state)
+
+
 def collation(level: Level) -> tuple[Any, ...]:
     """R's order in most locales: by letter, and only then by accent and case."""
     if not isinstance(level, str):

@@ -74,10 +74,9 @@ _UNSUPPORTED = {
 }
 
 # Parameters that never vary by row. In them T is TRUE, and a vector is not a column.
-SETTINGS = frozenset(
-    "levels labels exclude knots Boundary_knots breaks bins vec probs q table scores raw center "
-    "scale intercept right include_lowest ordered ordered_result na_rm drop names".split()
-)
+SETTINGS = {"levels", "labels", "exclude", "knots", "Boundary_knots", "breaks", "bins", "vec", "q"}
+SETTINGS |= {"probs", "table", "scores", "raw", "center", "scale", "intercept", "right", "na_rm"}
+SETTINGS |= {"include_lowest", "ordered", "ordered_result", "drop", "names"}
 # Parameters that take a bare word, as in C(g, Sum) or x.astype(float).
 WORDS = frozenset(["contrast", "contr", "dtype"])
 
@@ -139,7 +138,7 @@ def bind(
     names = [p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     shown = listing([name.replace("_", ".").rstrip(".") for name in names], 12)
     open_ended = any(p.kind is p.VAR_KEYWORD for p in parameters)
-    named = {}
+    named: dict[str, Any] = {}
     for keyword, arg in zip(keywords, args, strict=True):
         if keyword is None:
             continue
