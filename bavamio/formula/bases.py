@@ -131,7 +131,7 @@ def _knots(
         inner = np.quantile(
             np.unique(inside) if distinct else inside, np.arange(1, count + 1) / (count + 1)
         )
-        # Ties can put a quantile on the boundary. As R does since 4.3, move it an eighth inwards.
+        # Ties can put a quantile on the boundary. Move it an eighth of the way to the next.
         left, right = inner <= low, inner >= high
         inner[left] = low + (inner[~left].min(initial=high) - low) / 8
         inner[right] = high - (high - inner[~right].max(initial=low)) / 8

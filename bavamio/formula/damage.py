@@ -1,6 +1,7 @@
 """Signs that a frame is not what its owner thinks: misread files, numbers as text, ids."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
@@ -30,8 +31,8 @@ _ID_NAME = re.compile(
 _FEW_LEVELS = 5
 _MANY_LEVELS = 20
 _TO_NUMERIC = (
-    "Read the file again with the right decimal=, thousands=, na_values= or skiprows=, "
-    "or clean the column and convert it with pandas.to_numeric"
+    "Read the file again with the right decimal=, thousands=, na_values=, skiprows= or "
+    "skipinitialspace=, or clean the column and convert it with pandas.to_numeric"
 )
 
 
@@ -146,11 +147,11 @@ def check_levels(name: str, value: Factor) -> None:
     alike = defaultdict(list)
     for level in value.used():
         if isinstance(level, str):
-            alike[level.strip().casefold()].append(level)
+            alike[" ".join(unicodedata.normalize("NFC", level).casefold().split())].append(level)
     twins = [tuple(group) for group in alike.values() if len(group) > 1]
     if twins:
         warn(
-            f"Column {name!r} has levels that differ only by case or outer spaces: "
+            f"Column {name!r} has levels that differ only by case, spaces or Unicode form: "
             f"{listing(twins, 4)}. They are kept apart; merge them with .str.strip().str.lower().",
             DataWarning,
         )
@@ -159,6 +160,24 @@ def check_levels(name: str, value: Factor) -> None:
         warn(
             f"Column {name!r} has the level {listing(blanks)}, which is fitted like any other. "
             "If it means missing, pass na_values= or skipinitialspace=True to read_csv.",
+            DataWarning,
+        )
+
+
+def check_totals(y: Floats, X: Floats) -> None:
+    """Warn of a last row that adds up the others, as a spreadsheet's does."""
+    if len(y) <= _FEW_LEVELS or not X.shape[1]:
+        return
+
+    def adds_up(values: Floats) -> bool:
+        with np.errstate(all="ignore"):
+            total, largest = np.nansum(values[:-1]), np.nanmax(np.abs(values[:-1]), initial=0)
+            return bool(abs(total) > 2 * largest and abs(values[-1] - total) < 1e-3 * abs(total))
+
+    if adds_up(y) and any(map(adds_up, X.T[:20])):
+        warn(
+            "The last row is the sum of the others, so it may be a row of totals. "
+            "If so, drop it with data.iloc[:-1], or with skipfooter=1 in read_csv.",
             DataWarning,
         )
 

@@ -90,10 +90,22 @@ class _Evaluator:
             return vocabulary.DEFAULTS[node.value]
         if not self.fitting and node.raw in self.recipe.constants:
             return self.recipe.constants[node.raw]
+        if node.kind == "name" and ".dt." in node.value and not self.is_variable(node.value):
+            owner, _, part = node.value.rpartition(".dt.")
+            if self.is_variable(owner):
+                return self.call(
+                    replace(
+                        node, kind="call", value=f".dt.{part}", args=(_name(owner),), tags=(None,)
+                    )
+                )
         if node.name is not None or (node.kind == "operator" and node.value == "$"):
             return self.variable(node, setting)
         if node.kind == "call":
-            return self.call(node)
+            held = dict(self.recipe.borrowed)
+            result = self.call(node)
+            if self.fitting and node.raw in self.recipe.constants:
+                self.recipe.borrowed = held  # the functions that made a constant are not needed
+            return result
         if node.kind == "sum":
             total = self.value(node.args[0])
             for sign, arg in zip(node.tags[1:], node.args[1:], strict=True):
@@ -133,8 +145,7 @@ class _Evaluator:
         owner, _, method = node.value.rpartition(".")
         if function is None and self.is_variable(owner):  # x.mean()
             function = vocabulary.known_function(f".{method}")
-            receiver = Node("name", owner, owner, 0, len(owner))
-            args, keywords = (receiver, *args), (None, *keywords)
+            args, keywords = (_name(owner), *args), (None, *keywords)
         if function is None:
             raise ValueError(f"In {shorten(node.text)}: {vocabulary.unknown_function(node.value)}")
         bound = self.guarded(node, vocabulary.bind, function, call, args, keywords)
@@ -145,11 +156,23 @@ class _Evaluator:
                 bound.arguments[name] = {key: self.value(part) for key, part in arg.items()}
             elif name in vocabulary.WORDS and arg.kind == "name":
                 bound.arguments[name] = arg.value
+            elif name == "when":
+                bound.arguments[name] = self.dates(node, arg)
             elif name != "call":
                 bound.arguments[name] = self.value(arg, name in vocabulary.SETTINGS)
         result = self.guarded(node, function, *bound.args, **bound.kwargs)
         from_rows = any(map(varies, (*bound.args, *bound.kwargs.values())))
         return self.remember(node, result) if from_rows else result
+
+    def dates(self, call: Node, node: Node) -> pd.Series:
+        """A column as it is in the data, since its days since 1970 have lost the time zone."""
+        self.value(node)
+        if node.name is None or self.recipe.inputs.get(node.name) != "time":
+            raise ValueError(
+                f"In {shorten(call.text)}: {shorten(node.text)} must be a column of dates. "
+                "Convert it with pandas.to_datetime."
+            )
+        return self.table.series(node.name)
 
     def is_variable(self, name: str) -> bool:
         return name in self.recipe.inputs or name in self.recipe.constants
@@ -326,6 +349,10 @@ class _Object:
 
     def __repr__(self) -> str:
         return f"a {type(self.held).__name__}"
+
+
+def _name(name: str) -> Node:
+    return Node("name", name, name, 0, len(name))
 
 
 def _field(node: Node) -> str:

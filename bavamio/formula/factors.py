@@ -43,7 +43,7 @@ def _over(x: Factor, levels: Sequence[Level], kind: str) -> Factor:
     place = {spelling(level): i for i, level in enumerate(levels)}
     own = {level: i for i, level in enumerate(levels)}
     codes = [place.get(spelling(level), own.get(level, -1)) for level in x.levels]
-    return Factor(x.lookup(codes, np.intp(-1)), tuple(levels), kind)
+    return Factor(x.lookup(codes, np.intp(-1)), tuple(levels), kind, None, x.provisional)
 
 
 def _renamed(x: Factor, labels: Any) -> Factor:
@@ -88,6 +88,7 @@ def _factor(
         out = _over(source, source.levels if call.streaming else source.used(), kind)
         if labels is not None or is_ordered:
             out = _as_at_the_fit(call, out)
+        out = replace(out, provisional=call.streaming)
     if exclude is None:
         out = _add_na(out)
     elif unwanted := set(map(spelling, _levels(exclude, "exclude"))):
@@ -142,6 +143,8 @@ def _relevel(call: Call, x: Any, ref: Any) -> Factor:
         return factor
     # In R a number is a position, even among levels that are numbers.
     by_place = isinstance(ref, int) and 1 <= ref <= len(factor.levels)
+    if by_place and factor.provisional:
+        call.need_rows()
     first = ref - 1 if by_place else place_of(items((ref,))[0], factor.levels, 1)
     others = factor.levels[:first] + factor.levels[first + 1 :]
     return _over(factor, (factor.levels[first], *others), "factor")
@@ -218,6 +221,8 @@ def _parsed(x: Any) -> Any:
 
 def _as_numeric(call: Call, x: Any) -> Any:
     if isinstance(x, Factor) and x.kind in ("factor", "ordered"):
+        if x.provisional:
+            call.need_rows()
         codes = _as_at_the_fit(call, x).codes
         return np.where(codes < 0, np.nan, codes + 1.0)
     numbers = _parsed(x)

@@ -53,6 +53,8 @@ def from_formula(
     sifted = rows.sift(response, extras, find_gaps(reading, table, block))
     positions = rows.settle(sifted, missing)
     _check_subtracted(reading, sifted)
+    if isinstance(reading.y, np.ndarray) and sifted.keep[-1]:
+        damage.check_totals(reading.y, block)
     values = {v: take(value, positions) for v, value in reading.values.items()}
     levels = {v: value.used() for v, value in values.items() if isinstance(value, Factor)}
     layout = reading.layout(values, levels)

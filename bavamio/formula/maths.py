@@ -234,7 +234,7 @@ FUNCTIONS: dict[str, Function] = {
     "signif": _signif,
     "atan2": lambda y, x: elementwise(np.arctan2, y, x),
     "choose": lambda n, k: elementwise(_special("binom"), n, k),
-    "pow": BINARY["^"],
+    "pow": lambda x, y: elementwise(np.power, x, y),
     "pmin": _parallel(np.minimum, np.fmin),
     "pmax": _parallel(np.maximum, np.fmax),
     "clip": _clip,

@@ -173,11 +173,15 @@ def _comparison(function: np.ufunc) -> Callable[[Any, Any], Any]:
 
 def is_in(x: Any, table: Any) -> Any:
     """R's %in%, which is false, not missing, for a missing value."""
-    wanted = {spelling(entry) for entry in items(table)}
+    wanted = {*items(table), *map(spelling, items(table))}
+
+    def matches(level: Any) -> bool:
+        return level in wanted or spelling(level) in wanted
+
     if not varies(x):
-        return constant([spelling(entry) in wanted for entry in items(x)])
+        return constant(list(map(matches, items(x))))
     factor = as_factor(x)
-    found = factor.lookup([spelling(level) in wanted for level in factor.levels], 0.0)
+    found = factor.lookup(list(map(matches, factor.levels)), 0.0)
     if any(map(is_na, items(table))):
         found[is_missing(factor)] = 1
     return logical(found)

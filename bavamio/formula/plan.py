@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..exceptions import warn
@@ -10,6 +10,7 @@ from .algebra import Expansion, Term
 from .messages import shorten
 from .syntax import FormulaSyntaxError, Node, parse, quoting_hint
 from .table import Table, is_frame
+from .vocabulary import RESERVED, known_function
 
 
 def check_formula(formula: Any) -> None:
@@ -18,6 +19,23 @@ def check_formula(formula: Any) -> None:
         raise TypeError(
             f"formula must be text such as 'y ~ x + z', not {type(formula).__name__}. {remedy}"
         )
+
+
+def _columns_in(node: Node, table: Table) -> Iterator[str]:
+    """The columns that an expression reads: the y of log(y), data$y, data.y and y.astype(int)."""
+    if node.kind == "operator" and node.value == "$":
+        yield str(node.args[1].value)
+    elif node.name in table.places:
+        yield str(node.name)
+    elif node.name is not None:
+        if node.name not in RESERVED and "." in node.name:
+            owner = node.name.partition(".dt.")[0]
+            yield owner if owner in table else node.name.partition(".")[2]
+    else:
+        if node.kind == "call" and "." in node.value[1:] and not known_function(node.value):
+            yield node.value.rpartition(".")[0]
+        for arg in node.args:
+            yield from _columns_in(arg, table)
 
 
 class Plan:
@@ -42,8 +60,7 @@ class Plan:
         while response.kind == "group":
             response = response.args[0]
         self.response = response
-        self._not_in_dot = {*response.names(), *reserved}
-        self._not_in_dot |= {n.partition(".")[2] for n in response.names() if n not in table} - {""}
+        self._not_in_dot = {*_columns_in(response, table), *reserved}
         expansion = Expansion(right, self._variable, self._dot)
         self.intercept = expansion.intercept
         self.offsets = [v for v, node in self.nodes.items() if node.is_call("offset")]

@@ -60,7 +60,9 @@ class Recipe:
         return recipe
 
     def _check_calls(self, node: Node) -> None:
-        if node.kind == "call" and node.name is None and node.raw not in self.constants:
+        if node.raw in self.constants:
+            return
+        if node.kind == "call" and node.name is None:
             method = "." + node.value.rpartition(".")[2]
             if not (node.value in self.borrowed or any(map(known_function, (node.value, method)))):
                 raise ValueError(f"it calls {node.value!r}, which is not a formula function")

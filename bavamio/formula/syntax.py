@@ -103,11 +103,7 @@ class Node:
     def names(self) -> Iterator[str]:
         if (name := self.name) is not None:
             yield name
-        elif self.kind == "operator" and self.value == "$":
-            yield str(self.args[1].value)
         else:
-            if self.kind == "call" and "." in self.value[1:]:
-                yield self.value.rpartition(".")[0]  # perhaps the y of y.astype(int)
             for arg in self.args:
                 yield from arg.names()
 

@@ -36,6 +36,7 @@ class Factor:
     levels: tuple[Level, ...]
     kind: str  # "text", "logical", "factor" or "ordered"
     contrast: Any = None  # as asked for by C()
+    provisional: bool = False  # streamed, so that levels which should have gone may still be here
 
     def counts(self) -> Ints:
         return np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from . import bases, factors, maths
+from . import bases, dates, factors, maths
 from .messages import listing, nearest
 from .operators import BINARY, elementwise, predicate
 
@@ -32,6 +32,7 @@ RESERVED: dict[str, Any] = {
 DEFAULTS: dict[str, Any] = {"T": True, "F": False, "pi": math.pi}
 
 _FUNCTIONS: dict[str, Function] = {**maths.FUNCTIONS, **factors.FUNCTIONS, **bases.FUNCTIONS}
+_FUNCTIONS |= dates.FUNCTIONS
 _SAME = "mean median min max sum round clip"
 _FUNCTIONS |= {
     f"{prefix}.{name}": _FUNCTIONS[name] for prefix in ("np", "") for name in _SAME.split()

@@ -88,6 +88,11 @@ def test_the_dot_omits_columns_that_have_another_job(frame):
     data = frame[["count", "x", "e", "pos"]]
     assert design("count ~ .", data, exposure="e", weights="pos").terms.names == ["x"]
     assert design("count ~ . + e", data, exposure="e").terms.names == ["x", "pos", "e"]
+    assert design("np.log(count + np.e) ~ .", data.assign(np=1)).terms.names[1:] == [
+        "e",
+        "pos",
+        "np",
+    ]
     assert design("count.astype(float) ~ .", data).terms.names == ["x", "e", "pos"]
 
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
-from formula.support import columns, design, encode, full_fit, least_squares
+from formula.support import columns, design, encode, full_fit, least_squares, stored
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bavamio
@@ -72,6 +72,15 @@ def test_dates_and_durations_are_days_at_the_fit_and_at_predict(frame):
     assert_array_equal(encode(made, new).X, [[2, 2, 0], [np.nan, 2, np.nan]])
     with pytest.raises(ValueError, match="'when' must hold dates"):
         encode(made, data.assign(when=1.0))
+
+
+def test_the_parts_of_a_date_follow_its_own_clock():
+    when = pd.to_datetime(["2023-12-31 23:30", "2024-03-04 01:00", None]).tz_localize("US/Pacific")
+    formula = "y ~ year(t) + t.dt.month + wday(t) + t.dt.dayofweek + weekdays(t) + format(t, '%m')"
+    made = design(formula, {"y": [1, 2, 3], "t": when})
+    assert made.terms.columns[-2:] == ["weekdays(t)[T.Sunday]", "format(t, '%m')[T.12]"]
+    expected = [[2023, 12, 1, 6, 1, 1], [2024, 3, 2, 0, 0, 0], [np.nan] * 6]
+    assert_array_equal(encode(made, {"t": when}, stored(made.coder)).X, expected)
 
 
 NAMES = [0, "1", "Intercept", "class", "for", "a b", "km/h", "é", "it's", 'a"b', "a`b", "a:b", ""]

@@ -110,7 +110,9 @@ def test_stored_text_can_call_only_formula_functions(function):
 
 def test_the_callers_functions_are_asked_for_and_numpys_are_not(frame):
     env = {"double": lambda x: 2 * x, "of_y": np.cbrt, "np": np}
-    made = design("of_y(y) ~ double(x) + np.arcsinh(z)", frame, env=env)
+    made = design(
+        "of_y(y) ~ double(x) + np.arcsinh(z) + cut(k, np.arange(0, 13, 4))", frame, env=env
+    )
     with pytest.raises(ValueError, match=r"functions=\{'double': double\}"):
         stored(made.coder)
     assert_array_equal(

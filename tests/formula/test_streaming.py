@@ -114,6 +114,7 @@ def test_each_partition_is_made_once_and_memory_does_not_grow_with_the_rows():
                 "rank(x)",
             )
         ],
+        ("as.numeric(factor(g))", "depends on all the rows"),
         ("I(x - mean(x))", "depends on all the rows"),
         ("h", r"categorize\(columns=\['h'\]\)"),
         ("unknown", "levels of 'unknown' are unknown"),
