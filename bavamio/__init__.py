@@ -3,7 +3,9 @@
 The public interface is what `__all__` lists, with `bavamio.sklearn`. Every other module is private.
 """
 
+from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
+from typing import Any as _Any
 
 if _find_spec("bavamio._core.search") is None:
     raise ImportError(
@@ -15,6 +17,7 @@ from . import datasets
 from .api import glm, logit, ols, poisson
 from .averaged import Posterior
 from .exceptions import BavamioWarning, ConvergenceWarning, DataWarning, SelectionWarning
+from .loading import load
 from .model import GLM, OLS
 from .path import Path
 from .priors import Prior
@@ -35,7 +38,15 @@ __all__ = [
     "SelectionWarning",
     "datasets",
     "glm",
+    "load",
     "logit",
     "ols",
     "poisson",
 ]
+
+
+def __getattr__(name: str) -> _Any:
+    """scikit-learn is optional and slow to import, so its estimators load on first use."""
+    if name == "sklearn":
+        return _import_module(".sklearn", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from ..results import Results
 
 # Microseconds by `exact.work`. Counting work, not time, gives the same summary on any machine.
-SUMMARY_WORK = 6e6  # enough for a linear model of 20 terms
-DISPLAY_WORK = 3e5
+SUMMARY_WORK = 1.5e6  # a linear model of 18 terms
+DISPLAY_WORK = 1e5
 
 _MOST_TERMS = 20
 _SHOWN = 3  # the most probable models, to which the selected one is added

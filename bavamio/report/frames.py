@@ -9,15 +9,26 @@ import pandas as pd
 
 from .. import labels
 from ..design import Floats, Ints
+from ..parallel import one_blas_thread
+from ..selection.problem import Problem
 
 if TYPE_CHECKING:
     from ..averaged import Posterior
+    from ..path import Path
     from ..results import Results
 
 
 def own_columns(results: Results) -> Ints:
     """The columns whose coefficients were estimated."""
     return np.setdiff1d(results._estimate.mode.columns, results._estimate.aliased)
+
+
+def path_sd(path: Path) -> Floats:
+    """The standard deviations of the columns that a path uses, computed once."""
+    if path._sd is None:
+        with one_blas_thread():
+            path._sd = Problem(path._need_task("The path")).sd[path._trace.linear.columns]
+    return path._sd
 
 
 def _table(params: pd.Series, errors: Floats, ends: pd.DataFrame) -> pd.DataFrame:

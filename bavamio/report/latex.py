@@ -56,7 +56,7 @@ def _glyph(char: str) -> str | None:
         return rf"\ensuremath{{{_MATH[char]}}}"
     if char.isascii():
         return char
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     drawn = _glyph(base) if marks and all(mark in _ACCENTS for mark in marks) else None
     if drawn is not None:
         for mark in marks:
@@ -122,4 +122,5 @@ def _lines(block: Block) -> list[str]:
 def render(title: str, blocks: Sequence[Block]) -> str:
     parts = [rf"\textbf{{{escape(title)}}}", *("\n".join(_lines(block)) for block in blocks)]
     body = "\n\\par\\medskip\n".join(parts)
-    return f"% Needs \\usepackage{{booktabs}}\n\\begin{{flushleft}}\\small\n{body}\n\\end{{flushleft}}\n"
+    lines = [r"% Needs \usepackage{booktabs}", r"\begin{flushleft}\small", body, r"\end{flushleft}"]
+    return "\n".join(lines) + "\n"
