@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cache
 from itertools import chain, combinations
 from math import comb
 
@@ -34,10 +35,10 @@ class Expansion:
     """
 
     def __init__(
-        self, node: Node, variable: Callable[[Node], int], dot: Callable[[], Iterable[Term]]
+        self, node: Node, variable: Callable[[Node], int], dot: Callable[[], Sequence[Term]]
     ) -> None:
         self._variable = variable
-        self._dot = dot
+        self._dot = cache(dot)
         self.intercept = True
         self._most_terms(node)
         self.terms = sorted(self._expand(node, True).values(), key=len)
@@ -47,7 +48,7 @@ class Expansion:
         if node.kind == "literal":
             return 0, set()
         if node.kind == "name" and node.value == ".":
-            terms = list(self._dot())
+            terms = self._dot()
             return len(terms), set(chain(*terms))
         crossing = node.kind == "operator" and node.value in ("+", "-", "^", ":", "*", "/", "%in%")
         if not (crossing or node.kind in ("group", "sum")):

@@ -78,7 +78,9 @@ def _exponents(count: int, degree: int) -> Iterator[tuple[int, ...]]:
     return iter(found[1:])
 
 
-def _poly(call: Call, x: Any, *others: Any, degree: Any = None, raw: Any = False) -> Block:
+def _poly(
+    call: Call, x: Any, *others: Any, degree: Any = None, raw: Any = False, simple: Any = False
+) -> Block:
     if degree is None and others and not varies(others[-1]):
         degree, others = others[-1], others[:-1]
     degree = whole(either(degree, 1), "degree", 1)

@@ -45,10 +45,10 @@ class FormulaCoder:
         layout, variables = self.layout, self.layout.variables
         terms = sorted(set(map(int, terms)))
         needed = dict.fromkeys(v for t in terms if layout.widths[t] for v in layout.terms[t])
-        plain = [v for v in needed if variables[v].plain]
+        plain = [v for v in needed if v in layout.plain]
         check_cells(table.rows, sum(layout.widths[t] for t in terms) - len(plain), "newdata")
         block = table.block([str(variables[v].column) for v in plain])
-        values = {v: variables[v].read(table) for v in needed if not variables[v].plain}
+        values = {v: variables[v].read(table) for v in needed if v not in layout.plain}
         X = layout.matrix(terms, plain, block, values)
         offsets = [column(replay(recipe, table)) for recipe in self.offsets]
         for recipe, own in zip(self.offsets, offsets, strict=True):

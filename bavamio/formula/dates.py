@@ -43,10 +43,12 @@ _SHARED = ("year", "quarter", "month", "day", "hour", "minute")
 # A parameter called `when` is handed the column itself.
 FUNCTIONS: dict[str, Any] = {
     **{name: _part(name) for name in _SHARED},
-    **{f".dt.{name}": _part(name) for name in (*_SHARED, "dayofweek", "weekday", "dayofyear")},
+    **{f".dt.{name}": _part(name) for name in (*_SHARED, "day_of_week", "day_of_year")},
+    **dict.fromkeys([".dt.dayofweek", ".dt.weekday"], _part("day_of_week")),
+    ".dt.dayofyear": _part("day_of_year"),
     "mday": _part("day"),
-    "yday": _part("dayofyear"),
-    "wday": lambda when: (_part("dayofweek")(when) + 1) % 7 + 1,  # Sunday is 1
+    "yday": _part("day_of_year"),
+    "wday": lambda when: (_part("day_of_week")(when) + 1) % 7 + 1,  # Sunday is 1
     "weekdays": lambda when: _text(_instants(when).day_name()),
     "months": lambda when: _text(_instants(when).month_name()),
     "format": _format,

@@ -177,38 +177,6 @@ def _interaction(call: Call, x: Any, *others: Any, drop: Any = False, sep: Any =
     return out
 
 
-def _as_text(x: Any) -> Any:
-    if not varies(x):
-        return constant([spelling(entry) for entry in items(x)])
-    factor = as_factor(x)
-    return relabelled(factor.codes, [spelling(level) for level in factor.levels])
-
-
-def _paste(x: Any, *others: Any, sep: Any = " ") -> Any:
-    parts = [_as_text(part) for part in (x, *others)]
-    glue = spelling(items((sep,))[0])
-    if not any(map(varies, parts)):
-        lists = [items(part) for part in parts]
-        count = max(map(len, lists))
-        return constant([glue.join(p[i % len(p)] for p in lists if p) for i in range(count)])
-    if any(isinstance(part, tuple) for part in parts):
-        raise ValueError("a vector cannot be recycled. Paste columns and single values")
-    rows = next(len(part.codes) for part in parts if varies(part))
-    cells = [_add_na(part).labels() if varies(part) else [part] * rows for part in parts]
-    codes, names = pd.factorize(np.array(list(map(glue.join, zip(*cells, strict=True))), object))
-    return relabelled(codes, names.tolist())
-
-
-def _on_text(x: Any, change: Callable[[str], str]) -> Factor:
-    factor = as_factor(x)
-    return relabelled(factor.codes, [change(spelling(level)) for level in factor.levels])
-
-
-def _substr(x: Any, start: Any, stop: Any) -> Factor:
-    span = slice(max(whole(start, "start", 0) - 1, 0), whole(stop, "stop", 0))
-    return _on_text(x, lambda text: text[span])
-
-
 def _parsed(x: Any) -> Any:
     """The numbers that labels spell."""
     if not isinstance(x, Factor):
@@ -417,15 +385,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "unclass": _as_numeric,
     "as.integer": lambda call, x: elementwise(np.trunc, _as_numeric(call, x)),
     "as.logical": _as_logical,
-    "as.character": _as_text,
     "as.Date": _as_date,
     ".astype": _astype,
-    "paste": _paste,
-    "paste0": lambda x, *others: _paste(x, *others, sep=""),
-    "tolower": lambda x: _on_text(x, str.lower),
-    "toupper": lambda x: _on_text(x, str.upper),
-    "trimws": lambda x: _on_text(x, str.strip),
-    "substr": _substr,
     "levels": _levels_of,
     "unique": _unique,
     "rev": lambda x: items(x)[::-1],

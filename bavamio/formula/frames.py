@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,8 @@ def _check_subtracted(reading: Reading, sifted: rows.Sifted) -> None:
     if lost.any():
         warn(
             f"As in R, {counted(int(lost.sum()), 'row')} went for a missing value in "
-            f"{listing(idle)}, which the formula only subtracts. To keep them, drop it from the data.",
+            f"{listing(idle)}, which the formula only subtracts. "
+            "To keep them, drop it from the data.",
             DataWarning,
         )
 
@@ -98,5 +100,6 @@ def _check_for_damage(reading: Reading, table: Table) -> None:
             if value.kind == "text":
                 damage.check_text(name, value, _subtract([name]) if name in dotted else None)
             damage.check_levels(name, value)
-    numeric = [name for name in reading.dotted if table.numeric[table.places[name]]]
+    numbers = set(compress(table.names, table.numeric.tolist()))
+    numeric = [name for name in reading.dotted if name in numbers]
     damage.check_ids(numeric, table.numbers, _subtract)

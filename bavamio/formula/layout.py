@@ -80,8 +80,12 @@ class Layout:
         return own.coding.suffixes(self._every_level(t, v)) if own.coding else own.suffixes
 
     @cached_property
+    def plain(self) -> set[int]:
+        return {v for v, own in enumerate(self.variables) if own.plain}
+
+    @cached_property
     def widths(self) -> list[int]:
-        single = {v for v, own in enumerate(self.variables) if own.plain}
+        single = self.plain
         return [
             1 if single.issuperset(term) else prod(self._width(t, v) for v in term)
             for t, term in enumerate(self.terms)
@@ -90,16 +94,16 @@ class Layout:
     @cached_property
     def names(self) -> list[str]:
         labels = [own.label for own in self.variables]
-        names = [":".join([labels[v] for v in term]) for term in self.terms]
+        names = [":".join(map(labels.__getitem__, term)) for term in self.terms]
         return made_unique(names, INTERCEPT if self.intercept else None)
 
     def check_size(self, rows: int) -> None:
         # Columns that the data already holds are no expansion.
-        given = sum(len(term) == 1 and self.variables[term[0]].plain for term in self.terms)
+        given = len(self.plain.intersection([term[0] for term in self.terms if len(term) == 1]))
         check_cells(rows, sum(self.widths) - given, "The formula")
 
     def describe(self) -> Terms:
-        single = {v for v, own in enumerate(self.variables) if own.plain}
+        single = self.plain
         columns = []
         for t, term in enumerate(self.terms):
             if single.issuperset(term):

@@ -159,8 +159,10 @@ def _length(call: Call, x: Any) -> int:
     return len(is_missing(x))
 
 
-def _combine(*values: Any, **named: Any) -> tuple[Any, ...]:
+def _combine(*values: Any, **named: Any) -> Any:
     parts = [value for value in (*values, *named.values()) if value is not None]
+    if len(parts) == 1 and varies(parts[0]) and not isinstance(parts[0], Block):
+        return parts[0]  # as in c(scale(x))
     if any(map(varies, parts)):
         raise ValueError("c() joins fixed values. To put columns side by side, use cbind()")
     entries = tuple(entry for part in parts for entry in items(part))

@@ -32,8 +32,8 @@ def typed(name: str) -> str:
     return name if _PLAIN_NAME.fullmatch(name) else backticked(name)
 
 
-def nearest(name: str, names: Iterable[str]) -> str:
+def nearest(name: str, names: Iterable[str], cutoff: float = 0.5) -> str:
     """A sentence that offers the closest name, or nothing when none is close."""
     folded = {other.casefold(): other for other in islice(names, 100_000)}
-    close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
+    close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=cutoff)
     return f" Did you mean {folded[close[0]]!r}?" if close else ""

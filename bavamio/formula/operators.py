@@ -197,6 +197,19 @@ def _sequence(a: Any, b: Any) -> Any:
     return constant(a + np.arange(int(abs(b - a) + 1e-10) + 1) * (1.0 if b >= a else -1.0))
 
 
+def _matrix_column(first: int) -> Callable[[Any, Any], Floats]:
+    def pick(matrix: Any, number: Any) -> Floats:
+        if not varies(matrix):
+            raise ValueError(f"a matrix is needed, not {describe(matrix)}")
+        columns = matrix.values if isinstance(matrix, Block) else floats(matrix)[:, None]
+        last = columns.shape[1] + first - 1
+        if not isinstance(number, int) or not first <= number <= last:
+            raise ValueError(f"the column must be one number from {first} to {last}")
+        return columns[:, number - first]
+
+    return pick
+
+
 def _arithmetic(function: np.ufunc) -> Callable[..., Any]:
     return lambda *values: elementwise(function, *values)
 
@@ -224,4 +237,6 @@ BINARY: dict[str, Callable[[Any, Any], Any]] = {
     "|": _logic(decisive=True),
     "%in%": is_in,
     ":": _sequence,
+    "[,": _matrix_column(first=1),
+    "[:,": _matrix_column(first=0),
 }

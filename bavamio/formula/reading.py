@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class Reading:
     subtracted: list[tuple[Variable, Varying | None]]  # a column's values are not needed
     dotted: list[str]  # the columns that only "." brought in
 
-    @property
+    @cached_property
     def plain(self) -> list[int]:
         return [v for v in range(len(self.variables)) if v not in self.values]
 

@@ -25,7 +25,7 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _SYNONYMS = {"**": "^", "%": "%%", "//": "%/%", "&&": "&", "||": "|"}
-_WORDS = {"and": "&", "or": "|", "in": "%in%"}
+_WORDS = {"and": "&", "or": "|", "in": "%in%", "not": "%in%"}
 _NOT, _COMPARE, _SUM, _SPECIAL, _SIGN = 4, 5, 6, 8, 10
 _POWERS = {
     "~": 1,
@@ -173,7 +173,7 @@ class _Parser:
         """The operator that comes next, and how tightly it binds: 0 if there is none."""
         kind, text = self.next[:2]
         if kind == "name" and text in _WORDS:
-            return _WORDS[text], _COMPARE if text == "in" else _POWERS[_WORDS[text]]
+            return _WORDS[text], _POWERS.get(_WORDS[text], _COMPARE)
         if kind != "symbol":
             return "", 0
         if text in ("%", "//"):  # Python's bind as * does, and R's %% and %/% more tightly
@@ -213,15 +213,14 @@ class _Parser:
     def binary(self, left: Node, operator: str, power: int) -> Node:
         token = self.advance()
         if operator == "[":
-            key = self.advance()
-            if key.kind != "string":
-                raise self.fail(
-                    token,
-                    "subscripts are not supported, as R and Python count differently. "
-                    "Subset the data, or make the value a variable, before the fit",
-                )
-            right = Node("quoted", _unquote(key.text), self.source, key.start, key.end)
-            return self.node("operator", "$", (left.start, self.expect("]").end), [left, right])
+            return self.subscript(left, token)
+        if token.text == "not":  # Python's not in
+            self.expect("in")
+            right = self.expression(power)
+            span = (left.start, right.end)
+            return self.node(
+                "operator", "!", span, [self.node("operator", "%in%", span, [left, right])]
+            )
         right = self.expression(power - 1 if operator == "^" else power)
         if operator == "$" and right.name is None:
             raise self.fail(token, "a column's name must follow $")
@@ -231,6 +230,26 @@ class _Parser:
         if power == _COMPARE and self.infix()[1] == _COMPARE:
             raise self.fail(self.next, "comparisons cannot be chained. Write a < x & x < b")
         return self.node("operator", operator, (left.start, right.end), [left, right])
+
+    def subscript(self, left: Node, bracket: Token) -> Node:
+        """data["x"], or a matrix's column: m[, 1] in R and m[:, 0] in Python."""
+        key = self.advance()
+        if key.kind == "string":
+            operator, right = (
+                "$",
+                Node("quoted", _unquote(key.text), self.source, key.start, key.end),
+            )
+        elif key.text in (",", ":"):
+            if key.text == ":":
+                self.expect(",")
+            operator, right = "[," if key.text == "," else "[:,", self.expression(1)
+        else:
+            raise self.fail(
+                bracket,
+                "subscripts are not supported, as R and Python count differently. "
+                "Subset the data, or make the value a variable, before the fit",
+            )
+        return self.node("operator", operator, (left.start, self.expect("]").end), [left, right])
 
     def operand(self) -> Node:
         token = self.advance()

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from . import bases, dates, factors, maths
+from . import bases, dates, factors, maths, text
 from .messages import listing, nearest
 from .operators import BINARY, elementwise, predicate
 
@@ -32,7 +32,7 @@ RESERVED: dict[str, Any] = {
 DEFAULTS: dict[str, Any] = {"T": True, "F": False, "pi": math.pi}
 
 _FUNCTIONS: dict[str, Function] = {**maths.FUNCTIONS, **factors.FUNCTIONS, **bases.FUNCTIONS}
-_FUNCTIONS |= dates.FUNCTIONS
+_FUNCTIONS |= dates.FUNCTIONS | text.FUNCTIONS
 _SAME = "mean median min max sum round clip"
 _FUNCTIONS |= {
     f"{prefix}.{name}": _FUNCTIONS[name] for prefix in ("np", "") for name in _SAME.split()
@@ -77,7 +77,7 @@ _UNSUPPORTED = {
 # Parameters that never vary by row. In them T is TRUE, and a vector is not a column.
 SETTINGS = {"levels", "labels", "exclude", "knots", "Boundary_knots", "breaks", "bins", "vec", "q"}
 SETTINGS |= {"probs", "table", "scores", "raw", "center", "scale", "intercept", "right", "na_rm"}
-SETTINGS |= {"include_lowest", "ordered", "ordered_result", "drop", "names"}
+SETTINGS |= {"include_lowest", "ordered", "ordered_result", "drop", "names", "fixed", "ignore_case"}
 # Parameters that take a bare word, as in C(g, Sum) or x.astype(float).
 WORDS = frozenset(["contrast", "contr", "dtype"])
 
@@ -113,7 +113,7 @@ def known_function(name: str) -> Function | None:
 def unknown_function(name: str) -> str:
     if name in _UNSUPPORTED:
         return _UNSUPPORTED[name]
-    close = nearest(name, (known for known in _FUNCTIONS if not known.startswith(".")))
+    close = nearest(name, (known for known in _FUNCTIONS if not known.startswith(".")), 0.75)
     return (
         f"There is no function {name!r}.{close} Define it in Python where the model is made, "
         "or compute the value as a column of the data."

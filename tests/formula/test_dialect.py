@@ -35,6 +35,7 @@ from bavamio.exceptions import BavamioWarning, DataWarning
         "cr(x, df=4) + cc(z, df=3)",
         "cr(x, df=4, constraints='center')",
         "0 + g + x:g",
+        "I(bs(np.asarray(x), df=4)[:, 0])",
     ],
 )
 def test_the_spellings_of_statsmodels_give_its_columns(right, frame):
@@ -106,6 +107,12 @@ def test_undefined_values_and_a_power_outside_i_are_warned_of(frame):
         design("y ~ log(x) + z", frame.assign(z=1.0)[lambda d: d.x != 0], missing="drop")
     with pytest.warns(BavamioWarning, match=r"write I\(x\^2\)"):
         design("y ~ x^2", frame)
+
+
+def test_the_words_of_python_work_on_columns(frame):
+    found = columns("y ~ I(g not in ['a'] and not b) + I(k in (1, 2) or x > 0)", frame)
+    expected = [(frame.g != "a") & ~frame.b, frame.k.isin([1, 2]) | (frame.x > 0)]
+    assert_array_equal(found, np.column_stack(expected))
 
 
 def test_summaries_skip_missing_values(frame):

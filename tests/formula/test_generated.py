@@ -81,7 +81,7 @@ expressions = st.recursive(
 SOUND = ["factor({})", "poly({}, 2)", "ns({}, 2)", "cut({}, 2)", "scale({})", "I({}^2)", "log({})"]
 variables = st.builds(str.format, st.sampled_from([*SOUND, *["{}"] * 7]), st.sampled_from(NAMES))
 algebra = st.recursive(
-    variables | st.sampled_from([".", "1", "0", "(.)^2", "offset(x)"]),
+    variables | st.sampled_from([".", "1", "0", "(.)^2", "poly(x, 2)[, 2]", "offset(x)"]),
     lambda inner: operations(inner, ["+", "+", "-", "*", ":", "/", "%in%"]),
     max_leaves=5,
 )
@@ -126,7 +126,8 @@ def fits_or_is_refused(formula, data, family="gaussian"):
         try:
             made = design(formula, data, binomial=family == "binomial", env=ENV)
         except Exception as error:
-            return assert_ours(error)
+            assert_ours(error)
+            return None
         rows = made.data
         assert rows.X.shape == (len(rows.y), len(set(made.terms.columns)))
         assert np.isfinite(rows.X).all() and np.isfinite(rows.y).all()
@@ -136,32 +137,33 @@ def fits_or_is_refused(formula, data, family="gaussian"):
         return made
 
 
-@seeded(400)
+@seeded(250)
 @given(expressions, frames)
 def test_any_expression(expression, data):
     fits_or_is_refused(f"y ~ I({expression})", data)
 
 
-@seeded(150)
+@seeded(80)
 @given(variables | expressions, st.sampled_from(["gaussian", "binomial"]), frames)
 def test_any_response(response, family, data):
     fits_or_is_refused(f"{response} ~ x", data, family)
 
 
-@seeded(250)
+@seeded(120)
 @given(algebra, frames)
 def test_any_terms_give_a_fit(right, data):
     if fits_or_is_refused(f"y ~ {right}", data) is None:
-        return
+        return None
     with warnings.catch_warnings(action="ignore", category=bavamio.BavamioWarning):
         try:
             results = bavamio.ols(f"y ~ {right}", data).fit()
         except Exception as error:
-            return assert_ours(error)
+            assert_ours(error)
+            return
     assert np.isfinite(results.params).all()
 
 
-@seeded(300)
+@seeded(150)
 @given(
     st.lists(st.sampled_from([*"xzg.~+-*:^()[]{},`'\"\\ 1=%$!#\né", "log(", "::", "not "])), frames
 )

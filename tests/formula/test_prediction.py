@@ -73,6 +73,7 @@ def test_a_new_column_does_not_replace_a_constant_of_the_fit(frame):
     assert_array_equal(encode(made, frame.assign(pi=0, shift=9)).X, made.data.X)
 
 
+@pytest.mark.filterwarnings("ignore:The response is overdispersed")
 def test_the_linear_prediction_is_the_columns_times_params_plus_the_offset(frame):
     options = {"offset": "w", "exposure": "e"}
     results = bavamio.poisson("count ~ x * g + offset(z / 10)", frame, include="x", **options).fit()

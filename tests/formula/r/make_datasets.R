@@ -26,6 +26,7 @@ cases <- c(
     "mpg ~ ifelse(hp > 200, 'fast', ifelse(hp > 100, 'usual', 'slow')) + as.integer(wt)",
     "mpg ~ as.numeric(factor(cyl)) + as.numeric(as.character(factor(gear))) + cbind(wt, hp)",
     "mpg ~ paste(am, vs) + findInterval(hp, c(100, 200)) + ave(wt, cyl)",
+    "scale(mpg)[, 1] ~ c(scale(wt)) + poly(hp, 3)[, 2] + I(cyl %in% 4:6 | vs %in% TRUE)",
     "mpg ~ 0 + wt:factor(am) + factor(vs)",
     "log10(mpg) ~ . - carb - gear + wt:am"),
   B("mtcars", "am ~ qlogis(wt/6) + I((hp - mean(hp))/sd(hp))", "mpg > 20 ~ sqrt(drat) + offset(-wt)"),
@@ -53,7 +54,8 @@ cases <- c(
   B("esoph", "cbind(ncases, ncontrols) ~ agegp + unclass(tobgp) + alcgp",
     "cbind(ncases, ncontrols) ~ I(agegp >= '55-64') * as.numeric(alcgp) + factor(tobgp, ordered = FALSE)"),
   G("npk", "yield ~ block + N * P * K", "yield ~ N:P:K - 1", "yield ~ (N + P):K + block"),
-  G("CO2", "uptake ~ Type * Treatment * log(conc)", "uptake ~ Plant + I(1/conc)"),
+  G("CO2", "uptake ~ Type * Treatment * log(conc)", "uptake ~ Plant + I(1/conc)",
+    "uptake ~ grepl('^Q', Plant) + tolower(substr(Plant, 3, 3)) + nchar(as.character(Treatment))"),
   G("trees", "log(Volume) ~ log(Girth) + offset(log(Height))", "Volume ~ I(Girth^2 * Height) - 1",
     "Volume ~ poly(Girth, deg = 4) + abs(Height - 75)"))
 
@@ -73,7 +75,7 @@ fit <- function(case) {
   m <- suppressWarnings(if (case$family == "gaussian") lm(f, d, na.action = na.exclude) else
     glm(f, case$family, d, na.action = na.exclude, control = glm.control(1e-12, 100)))
   # R computes a summary such as mean(x) afresh from new rows; bavamio keeps the fit's.
-  relearns <- grepl("cut\\(|median|mean|ave\\(|I\\(scale|as.numeric\\(factor|reorder|relevel", case$formula)
+  relearns <- grepl("cut\\(|median|mean|ave\\(|[Ic]\\(scale|as.numeric\\(factor|reorder|relevel", case$formula)
   new <- if (!relearns && !anyNA(coef(m))) tryCatch(
     I(as.vector(suppressWarnings(predict(m, moved(d))))), error = function(e) NULL)
   c(case, list(nobs = nobs(m), coef = I(as.vector(coef(m))), fitted = I(as.vector(fitted(m)))),
