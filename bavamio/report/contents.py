@@ -139,7 +139,7 @@ def of_results(
         blocks.append(_models(spec, found.models, estimate.support))
         blocks.append(Facts(_left_out(spec, estimate.support, found.probabilities)))
         models = counted(found.n_models, "model")
-        notes.append(f"P(in) is a term's posterior inclusion probability, over all {models}.")
+        notes.append(f"P(in) is the posterior inclusion probability, over all {models}.")
         if results._rule == "posterior" and found.models[0].support != estimate.support:
             notes += _why_not_first(results)
         notes += found.notes
@@ -211,7 +211,7 @@ def of_posterior(posterior: Posterior, alpha: float, max_rows: int | None) -> Su
         for row, p in zip(_cells(table), table["probability"], strict=True)
     ]
     notes.append(
-        "P(in) is a term's posterior inclusion probability. A coefficient counts as zero in the "
+        "P(in) is the posterior inclusion probability. A coefficient counts as zero in the "
         "models without it, so the intervals include the uncertainty of the selection."
     )
     blocks: list[Block] = [

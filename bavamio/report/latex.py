@@ -9,7 +9,7 @@ from itertools import groupby
 
 from .document import Block, Facts, Table, visible
 
-_LONG = 28  # characters of a name that fit beside five columns of numbers
+_LONG = 20  # a word of more characters may be broken
 
 _TEXT = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -57,11 +57,8 @@ def _glyph(char: str) -> str | None:
     if char.isascii():
         return char
     base, *marks = list(unicodedata.normalize("NFD", char))
-    drawn = _glyph(base) if marks and all(mark in _ACCENTS for mark in marks) else None
-    if drawn is not None:
-        for mark in marks:
-            drawn = f"\\{_ACCENTS[mark]}{{{drawn}}}"
-    return drawn
+    drawn = _glyph(base) if len(marks) == 1 and marks[0] in _ACCENTS else None
+    return None if drawn is None else f"\\{_ACCENTS[marks[0]]}{{{drawn}}}"
 
 
 def _word(word: str) -> str:
@@ -88,24 +85,26 @@ def _number(cell: str) -> str:
     return re.sub(r"^-(?=\d)", "$-$", escape(cell))
 
 
-def _paragraph(text: str, share: float) -> str:
+def _cell(text: str, share: float) -> str:
+    """Text that wraps if it may be wider than this share of the line, of about 75 characters."""
+    if sum(8 if _glyph(char) is None else 1 for char in text) <= 75 * share:
+        return escape(text)
     return rf"\parbox[t]{{{share}\linewidth}}{{\raggedright\strut {escape(text)}\strut}}"
 
 
 def _row(cells: Sequence[str], share: float) -> str:
-    name = _paragraph(cells[0], share) if len(cells[0]) > _LONG else escape(cells[0])
-    return " & ".join([name, *map(_number, cells[1:])]) + r" \\"
+    return " & ".join([_cell(cells[0], share), *map(_number, cells[1:])]) + r" \\"
 
 
 def _lines(block: Block) -> list[str]:
     if isinstance(block, Facts):
         return [
             r"\begin{tabular}{@{}ll@{}}",
-            *(rf"{escape(label)} & {_paragraph(fact, 0.72)} \\" for label, fact in block.rows),
+            *(rf"{escape(label)} & {_cell(fact, 0.72)} \\" for label, fact in block.rows),
             r"\end{tabular}",
         ]
     if isinstance(block, Table):
-        share = 0.3 if len(block.header) > 3 else 0.55
+        share = 0.27 if len(block.header) > 3 else 0.55
         return [
             rf"\emph{{{escape(block.caption)}}}\par\nopagebreak\smallskip",
             rf"\begin{{tabular}}{{@{{}}l{'r' * (len(block.header) - 1)}@{{}}}}",

@@ -11,7 +11,7 @@ from .text import aligned
 
 _TABLE = "border-collapse:collapse;margin:0.8em 0;table-layout:auto"
 _CELL = "padding:0.15em 0.6em;vertical-align:top"
-_WORDS = f"{_CELL};text-align:left;white-space:pre-wrap;overflow-wrap:break-word"
+_WORDS = f"{_CELL};text-align:left;white-space:pre-wrap;overflow-wrap:anywhere"
 _NUMBER = f"{_CELL};text-align:right;white-space:nowrap;font-variant-numeric:tabular-nums"
 _RULE = "border-top:1px solid;border-bottom:1px solid"
 

@@ -48,4 +48,4 @@ def _beside(value: float, error: float) -> str:
     if not (0 < error < abs(value) < math.inf):
         return significant(value)
     digits = math.ceil(math.log10(abs(value)) - math.log10(error)) + 2
-    return significant(value, min(max(digits, 4), 10))
+    return significant(value, min(max(digits, 4), 13))

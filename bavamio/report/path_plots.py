@@ -114,7 +114,8 @@ def plot_path(path: Path, chosen: Estimate | None, ax: Axes | None, max_labels: 
     drawn, named = np.flatnonzero(values.any(axis=1)), _leading(values, point, max_labels)
     others, curves = np.setdiff1d(drawn, named), _from_entry(values)
     marker = "o" if len(x) <= 15 else None
-    ax.plot([ax.get_xlim()[0], x[-1]], [0, 0], color=canvas.DARK, lw=0.6, zorder=1)
+    if len(drawn):  # up to the names, not through them
+        ax.plot([ax.get_xlim()[0], x[-1]], [0, 0], color=canvas.DARK, lw=0.6, zorder=1)
     rest = ax.plot(x, curves[others].T, color=canvas.GREY, lw=0.9, marker=marker, ms=2.5)
     owners = terms.term_of[linear.columns[named]].tolist()
     shades = {term: k % len(canvas.PALETTE) for k, term in enumerate(dict.fromkeys(owners))}

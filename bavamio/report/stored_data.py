@@ -92,7 +92,8 @@ def _matrix_from_dict(file: Reader, state: Any, count: int, width: int) -> Matri
     starts = file.places(state["indptr"], len(values) + 1, width + 1)
     if np.any(np.diff(starts) < 0):
         raise ValueError("the columns of the sparse matrix are out of order")
-    X = sparse.csc_array((values, rows, starts), shape=(count, width))
+    kind = np.int32 if max(count, width, len(values)) < 2**31 else np.int64
+    X = sparse.csc_array((values, rows.astype(kind), starts.astype(kind)), shape=(count, width))
     X.sum_duplicates()
     return X
 

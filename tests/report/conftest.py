@@ -1,0 +1,15 @@
+import pytest
+
+import bavamio
+
+
+@pytest.fixture(scope="module")
+def diabetes():
+    return bavamio.ols("y ~ .", bavamio.datasets.load_diabetes()).fit()
+
+
+@pytest.fixture
+def new_axes():
+    """Makes axes outside pyplot, so that no figure needs closing."""
+    figure = pytest.importorskip("matplotlib.figure")
+    return lambda: figure.Figure().subplots()

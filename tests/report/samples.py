@@ -1,0 +1,53 @@
+"""Synthetic data and fits that the tests of reporting share."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import bavamio
+
+FAMILIES = [
+    ("gaussian", None),
+    ("binomial", "logit"),
+    ("binomial", "probit"),
+    ("binomial", "cloglog"),
+    ("poisson", None),
+    ("gamma", "inverse"),
+    ("gamma", "log"),
+    ("negative_binomial", None),
+]
+NAMES = ["<b>dose</b>", "a_b & 50%", "x|y", "$a$", "café", "β", "two\nlines", "[a] *b* `c` \\"]
+
+
+def frame(n=150, seed=0):
+    """A response named after each family, which depends on x, z and g but not on u."""
+    rng = np.random.default_rng(seed)
+    df = pd.DataFrame(rng.normal(size=(n, 3)), columns=["x", "z", "u"])
+    df["g"] = rng.choice(["a", "b", "c"], n)
+    df["w"], df["e"] = rng.integers(1, 4, n), rng.uniform(0.5, 2, n)
+    eta = (0.8 * df.x - 0.6 * df.z + 0.9 * (df.g == "b")).to_numpy()
+    df["gaussian"] = eta + 0.5 * rng.normal(size=n)
+    df["binomial"] = np.where(rng.random(n) < special.expit(2 * eta), "yes", "no")
+    df["poisson"] = rng.poisson(np.exp(eta))
+    df["gamma"] = rng.gamma(20, 1 / (20 * (5 + eta)))
+    df["negative_binomial"] = rng.negative_binomial(3, 3 / (3 + np.exp(1 + eta)))
+    return df
+
+
+def model(family="gaussian", link=None, df=None, **options):
+    df = frame() if df is None else df
+    return bavamio.glm(f"{family} ~ x + z + u + g", df, family, link=link, **options)
+
+
+def awkward():
+    """A fit that selects every one of NAMES, and I(x^2)."""
+    rng = np.random.default_rng(1)
+    df = pd.DataFrame(rng.normal(size=(80, len(NAMES) + 1)), columns=[*NAMES, "x"])
+    df["y"] = df[NAMES].sum(axis=1) + df.x**2 + 0.2 * rng.normal(size=80)
+    return bavamio.ols("y ~ . - x + I(x^2)", df).fit()
+
+
+def wide(p=20_000, n=60):
+    rng = np.random.default_rng(2)
+    X = rng.normal(size=(n, p))
+    return 3 * X[:, :3].sum(axis=1) + rng.normal(size=n), X
