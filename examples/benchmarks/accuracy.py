@@ -15,6 +15,7 @@ from typing import Any
 import accuracy_report
 import contestants
 import harness
+import ours
 import pandas as pd
 import peers
 from contestants import OURS, PEERS
@@ -27,7 +28,7 @@ COLUMNS = ["scenario", "seed", "method", "f1", "error", "size", "seconds", "warn
 def score_all(scenario: str, seed: int, args: argparse.Namespace) -> list[dict[str, Any]]:
     """A record for each method on one data set."""
     problem = SCENARIOS[scenario].draw(seed)
-    scores = contestants.score_ours(problem, args.methods)
+    scores = contestants.score_ours(problem, args.methods, args.steps)
     for method in args.methods:
         if method in PEERS and contestants.supports(method, problem.family):
             file = args.cache / "accuracy" / method / scenario / f"{seed}.json"
@@ -49,6 +50,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--plot", type=Path, help="draw the simulated scenarios in this file")
     parser.add_argument("--csv", type=Path, help="write every run's scores to this file")
+    ours.add_steps_option(parser)
     peers.add_option(parser)
     return parser.parse_args()
 
@@ -57,6 +59,7 @@ def main() -> None:
     args = parse()
     seeds = range(args.first_seed, args.first_seed + args.runs)
     print(f"Seeds {seeds[0]} to {seeds[-1]}. The peers cross-validate in five folds.\n")
+    ours.print_steps(args.steps)
     results = {}
     for family in args.families:
         if family == "real" and not DATA.is_dir():

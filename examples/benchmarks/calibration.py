@@ -37,7 +37,7 @@ SETTINGS = {
 }
 
 
-def run(setting: Setting, seed: int) -> tuple[Floats, Floats, float]:
+def run(setting: Setting, seed: int, steps: int | None) -> tuple[Floats, Floats, float]:
     """Inclusion probabilities, which columns are truly in, and the intervals' coverage."""
     rng, n = np.random.default_rng(seed), setting.n
     X = Columns("ar", 0.5).draw(rng, n + TEST_ROWS, setting.p)
@@ -47,7 +47,7 @@ def run(setting: Setting, seed: int) -> tuple[Floats, Floats, float]:
     y = respond(rng, setting.family, X @ beta)
     prior = bavamio.Prior(lam=setting.lam, kappa=setting.kappa)
     fit = ours.model(X[:n], y[:n], setting.family).fit(prior=prior)
-    posterior = fit.posterior(exact=setting.exact, seed=seed)
+    posterior = fit.posterior(exact=setting.exact, seed=seed, n_steps=steps)
     coverage = np.nan
     if setting.family == "gaussian":
         bounds = posterior.predict(X[n:], interval="prediction")
@@ -55,9 +55,9 @@ def run(setting: Setting, seed: int) -> tuple[Floats, Floats, float]:
     return posterior.inclusion_probabilities.to_numpy(), included, coverage
 
 
-def report(name: str, runs: int, jobs: int) -> None:
+def report(name: str, runs: int, steps: int | None, jobs: int) -> None:
     setting = SETTINGS[name]
-    results = harness.run_all(run, [(setting, seed) for seed in range(runs)], jobs)
+    results = harness.run_all(run, [(setting, seed, steps) for seed in range(runs)], jobs)
     stated, included, coverage = map(np.ravel, zip(*results, strict=True))
     terms = pd.DataFrame({"stated": stated, "included": included})
     rows = []
@@ -79,7 +79,9 @@ if __name__ == "__main__":
     parser = harness.parser(__doc__, jobs=True)
     parser.add_argument("--settings", nargs="+", choices=SETTINGS, default=list(SETTINGS))
     parser.add_argument("--runs", type=int, default=500)
-    parser.add_argument("--quick", dest="runs", action="store_const", const=20, help="20 runs")
+    parser.add_argument("--quick", dest="runs", action="store_const", const=5, help="five runs")
+    ours.add_steps_option(parser)
     args = parser.parse_args()
+    ours.print_steps(args.steps)
     for name in args.settings:
-        report(name, args.runs, args.jobs)
+        report(name, args.runs, args.steps, args.jobs)

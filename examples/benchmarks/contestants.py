@@ -30,7 +30,7 @@ def supports(peer: str, family: str) -> bool:
     return (peer, family) != ("L0Learn", "poisson")
 
 
-def score_ours(problem: Problem, methods: Collection[str]) -> dict[str, Scores]:
+def score_ours(problem: Problem, methods: Collection[str], steps: int | None) -> dict[str, Scores]:
     """The default fit and its posterior average, which selects its median model, if asked for."""
     if FIT not in methods and AVERAGE not in methods:
         return {}
@@ -45,7 +45,7 @@ def score_ours(problem: Problem, methods: Collection[str]) -> dict[str, Scores]:
     fit, warned = harness.warned(lambda: ours.model(problem.X, problem.y, problem.family).fit())
     scores = {FIT: score(fit, fit.selected, warned)}
     if AVERAGE in methods:
-        posterior, warned = harness.warned(fit.posterior)
+        posterior, warned = harness.warned(lambda: fit.posterior(n_steps=steps))
         scores[AVERAGE] = score(posterior, posterior.median_model, warned)
     return {method: value for method, value in scores.items() if method in methods}
 

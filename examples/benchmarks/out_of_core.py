@@ -14,15 +14,15 @@ from simulate import respond, spaced
 
 import bavamio
 
-ROWS, COLUMNS = 100_000, 50  # of a partition
+ROWS, COLUMNS = 50_000, 50  # of a partition
 HEADER = ["rows", "data, MB", "client peak, MB", "worker peak, MB", "seconds", "variables"]
 
 
 def partition(seed: int) -> pd.DataFrame:
     rng = np.random.default_rng(seed)
-    X = rng.standard_normal((ROWS, COLUMNS))
+    X = rng.uniform(-1, 1, (COLUMNS, ROWS)).T
     y = respond(rng, "gaussian", X @ spaced(COLUMNS, [1] * 10), noise=2)
-    return pd.DataFrame(X).add_prefix("x").assign(y=y)
+    return pd.DataFrame(X, copy=False).add_prefix("x").assign(y=y)
 
 
 def frame(partitions: int) -> dd.DataFrame:

@@ -24,10 +24,14 @@ DESIGNS = {
 }
 
 
-def options(doc: str | None, *, baselines: bool = False) -> argparse.ArgumentParser:
+def options(
+    doc: str | None, *, runs: bool = False, baselines: bool = False
+) -> argparse.ArgumentParser:
     """The options of every study, and those of a study with cached lasso baselines."""
     study = parser(doc, jobs=True, cache=baselines)
     study.add_argument("--full", action="store_true", help="run at the paper's size")
+    if runs:
+        study.add_argument("--runs", type=int, help="runs a setting, if not the size's own number")
     if baselines:
         study.add_argument("--baselines-only", action="store_true", help="leave bavamio out")
     return study

@@ -1,7 +1,8 @@
 """The diabetes data (section 7.1, Table 3): coefficients and inclusion probabilities.
 
 The table's last columns match only with the headings "g-prior" and "hyper-g" exchanged (and with
-g = 3), so they are exchanged here.
+g = 3), so they are exchanged here. Its BMIO-CV coefficients are those of a model that also holds
+tc, although it prints 0.00 for that term.
 """
 
 from __future__ import annotations

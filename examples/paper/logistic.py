@@ -42,10 +42,10 @@ def run(design: str, n: int, seed: int, methods: list[str]) -> list[list[float]]
 
 
 def main() -> None:
-    parser = common.options(__doc__)
+    parser = common.options(__doc__, runs=True)
     parser.add_argument("--default-only", action="store_true", help="leave the paper method out")
     args = parser.parse_args()
-    runs = 100 if args.full else 5
+    runs = args.runs or (100 if args.full else 2)
     methods = ["refined"] if args.default_only else ["paper", "refined"]
     rows, checks = [], []
     for setting, (published, lasso) in PUBLISHED.items():

@@ -55,8 +55,9 @@ def run(
 
 
 def main() -> None:
-    args = common.options(__doc__, baselines=True).parse_args()
-    runs, sizes = (100, (40, 80, 120, 160, 200)) if args.full else (3, (40, 120, 200))
+    args = common.options(__doc__, runs=True, baselines=True).parse_args()
+    runs = args.runs or (100 if args.full else 1)
+    sizes = (40, 80, 120, 160, 200) if args.full else (40, 120, 200)
     methods = baselines.NAMES if args.baselines_only else OURS + baselines.NAMES
     settings = list(itertools.product(SNR, DESIGNS, sizes))
     tasks = [(*setting, seed, args) for seed in range(runs) for setting in settings]

@@ -68,8 +68,8 @@ def probabilities(method: str, pair: int, runs: int, args: argparse.Namespace) -
 
 
 def main() -> None:
-    args = common.options(__doc__, baselines=True).parse_args()
-    pairs, runs = (100, 100) if args.full else (20, 10)
+    args = common.options(__doc__, runs=True, baselines=True).parse_args()
+    pairs, runs = (100, args.runs or 100) if args.full else (20, args.runs or 3)
     statistic = [irrepresentable(*draw(pair)) for pair in range(pairs)]
     shares = [[f"published {name}", *row] for name, row in PUBLISHED.items()]
     taus = [[f"published {name}", *row] for name, row in PUBLISHED_TAU.items()]

@@ -51,10 +51,10 @@ def plot_paths(X: Floats, y: Floats, file: Path) -> None:
 
 
 def main() -> None:
-    parser = common.options(__doc__)
+    parser = common.options(__doc__, runs=True)
     parser.add_argument("--plot", type=Path, default=Path("build/toy.png"), help="the file to draw")
     args = parser.parse_args()
-    runs = 100 if args.full else 3
+    runs = args.runs or (100 if args.full else 3)
     fits = np.array(common.run_all(estimates, [(seed,) for seed in range(runs)], args.jobs))
     true = np.flatnonzero(BETA)
     exact = ((fits != 0) == (BETA != 0)).all(axis=2).mean(axis=0)
