@@ -140,7 +140,7 @@ def _with_contrast(
 def _relevel(call: Call, x: Any, ref: Any) -> Factor:
     factor = _as_factor(call, x)
     if not call.fitting:  # new rows are matched by label, and need not hold the reference
-        return factor
+        return replace(factor, kind="factor")
     # In R a number is a position, even among levels that are numbers.
     by_place = isinstance(ref, int) and 1 <= ref <= len(factor.levels)
     if by_place and factor.provisional:

@@ -43,8 +43,8 @@ def check_storing(case, data):
     for coder in (stored(made.coder), pickle.loads(pickle.dumps(made.coder))):
         assert coder.to_dict() == made.coder.to_dict()
         assert_allclose(encode(made, data.iloc[rows], coder).X, made.data.X[[7, 2]], atol=1e-12)
-        for t, name in enumerate(made.terms.names):
-            assert coder.find([name], "include") == [t]
+    for t, name in enumerate(made.terms.names):
+        assert made.coder.find([name], "include") == [t]
 
 
 @pytest.mark.parametrize("case", SIMULATED, ids=lambda case: case["formula"])

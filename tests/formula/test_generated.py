@@ -153,7 +153,7 @@ def test_any_response(response, family, data):
 @given(algebra, frames)
 def test_any_terms_give_a_fit(right, data):
     if fits_or_is_refused(f"y ~ {right}", data) is None:
-        return None
+        return
     with warnings.catch_warnings(action="ignore", category=bavamio.BavamioWarning):
         try:
             results = bavamio.ols(f"y ~ {right}", data).fit()

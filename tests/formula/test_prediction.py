@@ -26,7 +26,10 @@ def test_one_row_takes_the_coding_of_the_fit(frame):
 
 
 def test_categories_are_matched_by_label_not_by_order(frame):
-    results = full_fit("y ~ o + as.numeric(o):x + I(o > 'low'):z + relevel(g, 'c')", frame)
+    results = full_fit(
+        "y ~ o + as.numeric(o):x + I(o > 'low'):z + relevel(g, 'c') + factor(relevel(o, 'mid')):w",
+        frame,
+    )
     new = frame[frame.g == "a"].assign(o=lambda d: pd.Categorical(d.o.astype(str)))
     assert_allclose(results.predict(new), results.fittedvalues[new.index])
 
