@@ -41,7 +41,7 @@ def test_plain_columns_are_read_as_one_block(explicit, monkeypatch):
         ("*".join(f"x{j}" for j in range(40)), 10, 40),
         (" + ".join(["(.)^2"] * 50), 10, 400),
         ("factor(x0):factor(x1):factor(x2)", 2_000, 3),
-        ("factor(x0):(x1 + x2 + x3)", 20_000, 3),
+        ("factor(x0):(x1 + x2 + x3)", 20_000, 4),
         ("interaction(x0, x1)", 2_000, 2),
         ("poly(x0, 1e9)", 10, 1),
         ("poly(x0, x1, x2, degree = 500, raw = TRUE)", 10, 3),
