@@ -7,10 +7,10 @@ from scipy import sparse, special
 
 import bavamio
 
-pytest.importorskip("sklearn")
+sklearn = pytest.importorskip("sklearn")
 
 from sklearn.linear_model import LinearRegression, PoissonRegressor  # noqa: E402
-from sklearn.model_selection import GridSearchCV  # noqa: E402
+from sklearn.model_selection import GridSearchCV, PredefinedSplit  # noqa: E402
 from sklearn.multiclass import OneVsRestClassifier  # noqa: E402
 from sklearn.pipeline import make_pipeline  # noqa: E402
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler  # noqa: E402
@@ -31,7 +31,12 @@ TRUE = [False, True, False, True, False, False]
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("estimator", [Regressor(), Classifier()], ids=repr)
 def test_scikit_learns_own_checks(estimator):
-    estimator_checks.check_estimator(estimator)
+    faulty = {}
+    if sklearn.__version__.startswith("1.6."):
+        check = "check_sample_weight_equivalence_on_{}_data"
+        reason = "this release gives a binary classifier's two fits different labels"
+        faulty = {check.format(kind): reason for kind in ("dense", "sparse")}
+    estimator_checks.check_estimator(estimator, expected_failed_checks=faulty)
     estimator_checks.check_dataframe_column_names_consistency(repr(estimator), estimator)
 
 
@@ -62,6 +67,15 @@ def test_a_classifiers_weights_are_repeats_of_rows():
     weighted = Classifier().fit(X, LABELS, sample_weight=times)
     repeated = Classifier().fit(X.repeat(times, axis=0), LABELS.repeat(times))
     np.testing.assert_allclose(weighted.coef_, repeated.coef_, rtol=1e-6)
+
+
+def test_listed_splits_refer_to_the_rows_as_given():
+    folds, weights = np.arange(200) % 4, np.arange(200) % 3
+    errors = [
+        Regressor(select="cv", cv=cv).fit(X, Y, weights=weights).results_.path.to_frame().cv_error
+        for cv in (list(PredefinedSplit(folds).split()), folds.tolist())
+    ]
+    np.testing.assert_allclose(*errors)
 
 
 def test_probabilities_are_of_the_sorted_classes():

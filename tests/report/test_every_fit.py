@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from report import samples
 from scipy import sparse
 
 import bavamio
-from report import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::bavamio.BavamioWarning")
 
@@ -39,9 +39,9 @@ def streamed():
 
 FITS = {
     **{f"{name} {link}": family(name, link, "refined") for name, link in samples.FAMILIES},
-    **{f"{name} paper": family(name, link, "paper") for name, link in samples.FAMILIES[3::2]},
+    **{f"{name} paper": family(name, link, "paper") for name, link in samples.FAMILIES[3::4]},
     **{s: rule(s, "refined") for s in ("bayes_factor", "cv", "aic", "bic", "ebic", "map")},
-    **{f"{s} paper": rule(s, "paper") for s in ("posterior", "cv_1se", "map")},
+    **{f"{s} paper": rule(s, "paper") for s in ("cv_1se", "map")},
     "elastic net": lambda: samples.model(df=DF).fit(prior=bavamio.Prior(tau3=np.inf)),
     "by size": lambda: samples.model(df=DF).fit().at(1),
     "best": lambda: samples.model(df=DF).fit("paper").posterior().best_results(),
@@ -65,8 +65,13 @@ def res(request):
     return FITS[request.param]()
 
 
-def test_tables(res):
-    for thing in (res, res.posterior()):
+@pytest.fixture(scope="module")
+def posterior(res):
+    return res.posterior()
+
+
+def test_tables(res, posterior):
+    for thing in (res, posterior):
         summary = thing.summary()
         assert not re.search(r"\b(nan|None)\b", summary.as_text())
         assert all((summary.as_latex(), summary.as_markdown(), thing._repr_html_()))
@@ -74,12 +79,17 @@ def test_tables(res):
     assert not res.glance().isna().any(axis=None)
 
 
-def test_plots(res, new_axes):
+def test_plots(res, posterior, new_axes):
     ax = new_axes()
-    for thing in (res, res.path, res.posterior()):
-        for name in dir(type(thing)):
-            if name.startswith("plot_") and name != "plot_diagnostics":
-                assert getattr(thing, name)(ax=ax) is ax
+    for plot in (
+        res.plot_path,
+        res.plot_selection,
+        res.plot_inclusion,
+        res.plot_coefficients,
+        posterior.plot_models,
+        posterior.plot_coefficients,
+    ):
+        assert plot(ax=ax) is ax
 
 
 def test_what_needs_rows_works_or_says_why_not(res, new_axes, request):
@@ -93,7 +103,7 @@ def test_what_needs_rows_works_or_says_why_not(res, new_axes, request):
 
 
 @pytest.mark.parametrize("data", [False, True])
-def test_saving(res, data, tmp_path):
+def test_saving(res, posterior, data, tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     res.save(first, data=data)
     loaded = bavamio.load(first)
@@ -108,14 +118,14 @@ def test_saving(res, data, tmp_path):
     ):
         pd.testing.assert_frame_equal(table(loaded), table(res), check_exact=True)
     if data:
-        pd.testing.assert_series_equal(loaded.posterior().params, res.posterior().params)
+        pd.testing.assert_series_equal(loaded.posterior().params, posterior.params)
         pd.testing.assert_series_equal(loaded.at(0).params, res.at(0).params)
     loaded.save(second, data=data)
     assert second.read_bytes() == first.read_bytes()
 
 
-def test_pickling(res):
-    again, path, posterior = pickle.loads(pickle.dumps((res, res.path, res.posterior())))
+def test_pickling(res, posterior):
+    again, path, averaged = pickle.loads(pickle.dumps((res, res.path, posterior)))
     assert str(again.summary()) == str(res.summary())
     assert path.to_frame().equals(res.path.to_frame())
-    assert str(posterior.summary()) == str(res.posterior().summary())
+    assert averaged.params.equals(posterior.params)

@@ -7,9 +7,9 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
+from report import samples
 
 from bavamio.report import latex, text
-from report import samples
 
 SHOWN = [name.replace("\n", "\\n") for name in (*samples.NAMES, "I(x^2)")]
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from report import samples
 from scipy import sparse
 
 import bavamio
-from report import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore:The InversePower link")
 

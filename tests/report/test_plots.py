@@ -5,10 +5,10 @@ import warnings
 
 import numpy as np
 import pytest
+from report import samples
 from scipy import stats
 
 import bavamio
-from report import samples
 
 matplotlib = pytest.importorskip("matplotlib")
 
@@ -43,7 +43,7 @@ def test_the_selection_plot_shows_the_rules_criterion(select, column, new_axes):
     ax = res.plot_selection(new_axes())
     np.testing.assert_allclose(ax.lines[0].get_ydata(), res.path.to_frame()[column])
     assert marked(ax) == len(res.selected)
-    assert res.plot_selection(new_axes(), criterion="aic").get_ylabel() == "AIC"
+    assert res.path.plot_selection(new_axes(), criterion="aic").get_ylabel() == "AIC"
 
 
 def test_inclusion_bars_are_the_probabilities(diabetes, new_axes):
@@ -53,6 +53,7 @@ def test_inclusion_bars_are_the_probabilities(diabetes, new_axes):
             name = ticks(ax)[round(bar.get_center()[1])]
             assert bar.get_width() == pytest.approx(wanted[name])
             assert (bars.get_label() == "selected") == (name in diabetes.selected)
+    assert ticks(diabetes.posterior().plot_inclusion(new_axes())) == ticks(ax)
     ax = diabetes.plot_inclusion(new_axes(), method="subsample", n_subsamples=4)
     assert {bar.get_width() for bar in ax.patches} <= {0, 0.25, 0.5, 0.75, 1}
 

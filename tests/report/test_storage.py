@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from report import samples
 from scipy import sparse
 
 import bavamio
-from report import samples
 
 FORMULA = "poisson ~ ns(x, 3) + z * g + poly(u, 2) + offset(log(e) / 10)"
 HERE = Path(__file__).parent

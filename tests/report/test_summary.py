@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from report import samples
 
 import bavamio
-from report import samples
 
 
 def said(thing, **options):

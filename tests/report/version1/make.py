@@ -8,9 +8,9 @@ import json
 from pathlib import Path
 
 import numpy as np
+from report import samples
 
 import bavamio
-from report import samples
 
 HERE = Path(__file__).parent
 assert not (HERE / "expected.json").exists(), "these files are kept, not remade"
