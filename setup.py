@@ -20,10 +20,14 @@ extensions = [
     )
     for source in sorted(Path("bavamio/_core").glob("*.pyx"))
 ]
+# One copy of Cython's memoryview code serves every module, which halves the build.
+SHARED = "bavamio._core.shared"
+extensions.append(Extension(SHARED, ["bavamio/_core/shared.cpp"], extra_compile_args=FLAGS))
 
 setup(
     ext_modules=cythonize(
         extensions,
+        shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
             "boundscheck": False,

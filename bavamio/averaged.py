@@ -76,8 +76,7 @@ class Posterior(PosteriorReports):
         full = sum(
             count
             for (terms, _), count in found.states.items()
-            if len(terms) == target.limit.terms
-            or problem.widths[list(terms)].sum() == target.limit.columns
+            if len(terms) == target.limit.terms or problem.width(terms) == target.limit.columns
         )
         if 0 < target.limit.terms < problem.n_terms and full > 0.05 * DRAWS:
             warn(
@@ -191,7 +190,7 @@ class Posterior(PosteriorReports):
     def _draws(self) -> Draws:
         weight = self._results._estimate.mean_weight or 1.0
         with one_blas_thread():
-            return draw(self._target, self._explored.states, weight, self._seed)
+            return draw(self._target, self._explored, weight, self._seed)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Equal-tailed credible intervals, in columns 0 and 1, from draws of the coefficients.

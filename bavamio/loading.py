@@ -165,6 +165,7 @@ def _estimate(file: Reader, state: State, spec: Spec) -> Estimate:
         mean_weight=_optional(float, state["mean_weight"]),
         aliased=file.places(state["aliased"], len(spec.terms.columns)),
         n_free=checks.whole(state["n_free"], "n_free", 0),
+        cautions=tuple(map(str, state.get("cautions", ()))),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import checks
 from .design import Design, Moments
-from .exceptions import ConvergenceWarning, SelectionWarning, warn
+from .exceptions import ConvergenceWarning, warn
 from .families import Family, resolve_family
 from .formula import from_arrays
 from .formula.messages import listing
@@ -126,7 +126,7 @@ class Model:
             ``"posterior"`` (the refined default), ``"bayes_factor"``, ``"cv"``, ``"cv_1se"``,
             ``"aic"``, ``"bic"``, ``"ebic"``, or ``"map"``, which needs the prior's kappa. The
             paper's method uses the Bayes factor for a Gaussian model, and otherwise ``"cv"``.
-        cv : int, vector of fold labels, or scikit-learn splitter
+        cv : int, fold labels, scikit-learn splitter, or list of (train, test) positions
             The folds, for the rules that use them. A binary response is stratified.
         max_size : int, optional
             The most terms, besides the included ones. By default all, if they fit in n - 2
@@ -144,16 +144,9 @@ class Model:
             choice = choose(task, settings, pool)
             settings = replace(settings, cv=plain_folds(task, cv, choice.folds) if choice.folds else 10)
             path = Path(task.spec, settings, choice.trace, task)
-            results = Results._of(path, choice.engine, choice.prior, settings.select, choice.model)
-        if choice.held_back:
-            warn(
-                f"The size limit held the model back at {len(choice.model.terms)} terms; a larger "
-                "one may be better. Raise max_size to see.",
-                SelectionWarning,
+            return Results._of(
+                path, choice.engine, choice.prior, settings.select, choice.model, choice.cautions
             )
-        if not choice.folds_converged:
-            warn("Some fits in the folds did not converge; their errors may be off.", ConvergenceWarning)
-        return results
 
     def fit_path(
         self,
@@ -165,7 +158,7 @@ class Model:
         """The whole path, up to the size limit. The arguments are those of `fit`."""
         settings = self._settings(method, prior, None, max_size)
         with one_blas_thread():
-            trace = whole_path(self._task, settings)[1]
+            trace = whole_path(self._task, settings)
         if not all(trace.converged):
             failed = trace.converged.count(False)
             warn(f"The fit did not converge at {failed} points of the path.", ConvergenceWarning)

@@ -110,7 +110,7 @@ class Path(PathReports):
         task, path = self._need_task("Another model of the path"), self
         with one_blas_thread():
             if size > self.size.max() and not self._trace.complete:
-                trace = whole_path(task, self._settings, size)[1]
+                trace = whole_path(task, self._settings, size)
                 path = Path(self._spec, self._settings, trace, task)
             points = np.flatnonzero(path.size == size)
             if not len(points):

@@ -145,34 +145,42 @@ def predict_one(request: Request, estimate: Estimate) -> pd.Series | pd.DataFram
     return request.answer(mean, np.sort(ends, axis=1))
 
 
-def needs_draws(request: Request) -> bool:
+def _curved(request: Request) -> bool:
     """A mean that is not linear in the coefficients is averaged over draws of them.
 
     Under the inverse link that average does not exist, so the linear predictor is averaged.
     """
-    linear = request.linear_scale or request.spec.family.link in ("identity", "inverse")
-    return request.interval is not None or not linear
+    return not request.linear_scale and request.spec.family.link not in ("identity", "inverse")
+
+
+def needs_draws(request: Request) -> bool:
+    return request.interval is not None or _curved(request)
 
 
 def predict_averaged(
     request: Request, mean: Linear, draws: Draws | None, mean_weight: float | None
 ) -> pd.Series | pd.DataFrame:
     """Over the posterior. `mean` has every column that the draws have."""
-    centre = request.on_scale(_linear(request, mean))
+    eta = _linear(request, mean)
+    centre = request.on_scale(eta)
     if draws is None:
         return request.answer(centre, None)
-    averaged = not (request.linear_scale or request.spec.family.link in ("identity", "inverse"))
     X = take_columns(request.X, np.searchsorted(mean.columns, draws.linear.columns))
     bounds = None if request.interval is None else np.empty((len(centre), 2))
     weights = request.row_weights(mean_weight) if request.interval == "prediction" else None
+    few = draws.linear.pick(np.arange(0, len(draws.noise), 4))
     for part in request.chunks(len(draws.noise)):
+        if _curved(request):  # centring the draws on their known mean removes most of their error
+            etas = few.at(X[part])
+            etas += (eta[part] - etas.mean(axis=1))[:, None]
+            centre[part] = request.on_scale(etas).mean(axis=1)
+        if bounds is None:
+            continue
         etas = np.ascontiguousarray(draws.linear.at(X[part])) + request.offset[part, None]
-        values = request.on_scale(etas)
-        if averaged:
-            centre[part] += values.mean(axis=1) - centre[part]  # NaN stays NaN
-        if bounds is not None and weights is None:
-            bounds[part] = np.quantile(values, request.levels, axis=1, method="inverted_cdf").T
-        elif bounds is not None and weights is not None:
-            for row, eta, weight in zip(bounds[part], etas, weights[part], strict=True):
-                row[:] = _simulated(request, eta, weight, draws.noise, draws.theta)
+        if weights is None:
+            ends = np.quantile(etas, request.levels, axis=1).T
+            bounds[part] = np.sort(request.on_scale(ends), axis=1)
+        else:
+            for row, values, weight in zip(bounds[part], etas, weights[part], strict=True):
+                row[:] = _simulated(request, values, weight, draws.noise, draws.theta)
     return request.answer(centre, bounds)

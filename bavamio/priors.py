@@ -147,5 +147,5 @@ def size_prior(p: int, largest: int, rule: float | str | None) -> Floats:
         return np.zeros(largest + 1)
     if isinstance(rule, float):
         return k * (math.log(rule) - math.log1p(-rule))
-    j = np.minimum(k, p // 2) if rule is None else k
+    j = np.minimum(k, p // 2 if rule is None else p)
     return math.log(p + 1) + betaln(j + 1, p - j + 1)

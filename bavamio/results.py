@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from .path import Path
 from .posterior.subsampling import selection_shares
 from .priors import Prior
 from .report import ResultsReports
+from .selection.cautions import Caution, with_warnings
 from .selection.engine import Engine, Solution, engine_for
-from .selection.estimate import estimate, warn_about
+from .selection.estimate import estimate
 from .selection.problem import Problem
 from .selection.records import Estimate, Linear, Support
 
@@ -36,19 +38,18 @@ class Results(ResultsReports):
     @classmethod
     def _at_mode(
         cls, path: Path, engine: Engine, prior: Prior, rule: str, support: Support, mode: Linear,
-        lam: float, theta: float, converged: bool,
+        lam: float, theta: float, converged: bool, cautions: Sequence[Caution] = (),
     ) -> Results:  # fmt: skip
         task = path._need_task("A fit")
         found, eta = estimate(task, engine, prior, support, mode, lam, theta, converged)
-        warn_about(task, engine, found, eta)
-        return cls(path, found, eta, rule)
+        return cls(path, with_warnings(task, engine, found, eta, cautions), eta, rule)
 
     @classmethod
-    def _of(cls, path: Path, engine: Engine, prior: Prior, rule: str, model: Solution) -> Results:
+    def _of(cls, path: Path, engine: Engine, prior: Prior, rule: str, model: Solution, cautions: Sequence[Caution] = ()) -> Results:
         return cls._at_mode(
             path, engine, prior, rule, engine.problem.original(model.terms),
             engine.to_data([model]), float(engine.slab.values[model.level]), model.theta,
-            bool(model.converged),
+            bool(model.converged), cautions,
         )  # fmt: skip
 
     @classmethod
@@ -297,7 +298,7 @@ class Results(ResultsReports):
             The number of chains, at least 2.
         n_steps : int, optional
             The steps of each chain after its burn-in. By default the chains run until the Monte
-            Carlo errors are under 0.004, or a fixed budget of work is spent.
+            Carlo errors are under 0.005, or a fixed budget of work is spent.
         seed, n_jobs, progress
             As for `fit`.
         """

@@ -19,7 +19,6 @@ require("sklearn", "scikit-learn", "sklearn", "bavamio.sklearn")
 
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin  # noqa: E402
 from sklearn.feature_selection import SelectorMixin  # noqa: E402
-from sklearn.model_selection import check_cv  # noqa: E402
 from sklearn.utils import check_array, check_random_state  # noqa: E402
 from sklearn.utils.multiclass import check_classification_targets  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
@@ -105,9 +104,8 @@ class _Selector(SelectorMixin, BaseEstimator):
             model = GLM(
                 y, X, family, link=link, include=[terms.names[t] for t in included], **options
             )
-        cv = _folds(self.cv, model._task.rows("A fit").positions)
         results = model.fit(
-            self.method, prior=self.prior, select=self.select, cv=cv, max_size=self.max_size,
+            self.method, prior=self.prior, select=self.select, cv=self.cv, max_size=self.max_size,
             seed=int(seed), n_jobs=self.n_jobs or 1, progress=False,
         )  # fmt: skip
         self.posterior_ = None
@@ -141,13 +139,6 @@ class _Selector(SelectorMixin, BaseEstimator):
         return source.predict(X, which).to_numpy(copy=True)
 
 
-def _folds(cv: Any, positions: Ints) -> Any:
-    """A list of (train, test) pairs as a splitter of the rows in use; any other cv as it is."""
-    if not isinstance(cv, list | tuple) or all(map(np.isscalar, cv)):
-        return cv
-    return check_cv([[np.flatnonzero(np.isin(positions, part)) for part in pair] for pair in cv])
-
-
 def _weights(given: Any, name: str, count: int) -> Floats | None:
     if given is None:
         return None
@@ -168,7 +159,7 @@ class BavamioRegressor(RegressorMixin, _Selector):
     family, link
         As for `bavamio.glm`.
     method, prior, select, cv, max_size
-        As for `bavamio.GLM.fit`; `cv` may also be a list of (train, test) pairs.
+        As for `bavamio.GLM.fit`.
     average : bool
         Predict from the posterior average over models, and select its median model. This is
         slower, and predicts better when the signal is weak.

@@ -8,7 +8,7 @@ from libcpp.queue cimport priority_queue
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
-from .blas cimport Reals, axpy, idx
+from .blas cimport Indices, Reals, axpy, idx
 from .evidence cimport RIDGE, Evidence, Point
 from .random cimport uniform
 from .working cimport Space
@@ -45,7 +45,7 @@ cdef list _drain(priority_queue[Entry]& heap):
 cdef class Enumeration:
     """Sums over the models whose terms come in `order`, which puts parents before children.
 
-    A child extends its parent model's Cholesky factor. The sums are kept relative to the largest
+    Each model is solved from its parent's mode. The sums are kept relative to the largest
     weight so far. Besides them it keeps the best models, and a priority sample (Duffield, Lund and
     Thorup 2007) of (model, level) pairs that stands in for the posterior in simulations.
     """
@@ -55,7 +55,7 @@ cdef class Enumeration:
     cdef const idx[::1] order
     cdef vector[uint64_t] parents
     cdef vector[Point] stack
-    cdef Reals inclusion, mean, weights
+    cdef Reals inclusion, mean, weights, shares
     cdef priority_queue[Entry] top, sample
     cdef size_t n_top, n_sample
     cdef idx modes, peak, best_level
@@ -83,7 +83,13 @@ cdef class Enumeration:
         self.inclusion.resize(self.space.n_terms)
         self.mean.resize(evidence.working.n_fixed + self.space.starts[self.space.n_terms])
         self.weights.resize(evidence.n_levels)
+        self.shares.resize(evidence.n_levels)
         self.scale = -INFINITY
+
+    cdef inline bint admits(self, const Point* here, uint64_t bits, idx term) noexcept nogil:
+        return not (self.parents[term] & ~bits or isinf(self.space.log_prior(
+            here.terms.size() + 1, here.cols.size() + self.space.width(term)
+        )))
 
     cdef int visit(self, idx depth, idx following, uint64_t bits) except -1 nogil:
         cdef Point* here = &self.stack[depth * self.modes]
@@ -91,9 +97,7 @@ cdef class Enumeration:
         self.add(here, bits)
         for i in range(following, self.order.shape[0]):
             term = self.order[i]
-            if self.parents[term] & ~bits or isinf(
-                self.space.log_prior(depth + 1, here.cols.size() + self.space.width(term))
-            ):
+            if not self.admits(here, bits, term):
                 continue
             for level in range(self.modes):
                 if level and not self.evidence.exact:  # the last level is the nearer start
@@ -137,23 +141,29 @@ cdef class Enumeration:
         if largest < self.scale - NEGLIGIBLE and self.top.size() == self.n_top:
             return 0
         for level in range(lo, hi):
-            value = exp(self.weights[level] - largest)
+            value = self.shares[level] = exp(self.weights[level] - largest)
             mass += value
             shrunk += value * self.evidence.shrinkage(level)
         weight = exp(largest - self.scale)
-        _keep(self.top, self.n_top, largest + log(mass), 0, bits, self.peak)
+        if self.top.size() < self.n_top or largest + mass - 1 > -self.top.top().first:
+            _keep(self.top, self.n_top, largest + log(mass), 0, bits, self.peak)
         self.total += weight * mass
         for i in here.terms:
             self.inclusion[i] += weight * mass
         if self.modes == 1:
-            self.average(here, weight * mass, shrunk / mass)
+            self.average(here, 0, weight * mass, shrunk / mass)
+        # A state's priority is its weight over a uniform number; `value` is the bar to pass.
+        value = INFINITY
+        if self.sample.size() == self.n_sample:
+            value = exp(largest + self.sample.top().first)
         for level in range(lo, hi):
-            value = self.weights[level]
-            if self.modes > 1 and value > self.scale - NEGLIGIBLE + 10:
-                self.average(here + level, exp(value - self.scale), 1)
-            if self.sample.size() < self.n_sample or value > -self.sample.top().first - 20:
+            if self.modes > 1:
+                self.average(here, level, weight * self.shares[level], 1)
+            mass = uniform(&self.state)
+            if mass < value * self.shares[level]:
                 _keep(
-                    self.sample, self.n_sample, value - log(uniform(&self.state)), value, bits, level
+                    self.sample, self.n_sample, self.weights[level] - log(mass),
+                    self.weights[level], bits, level,
                 )
         return 0
 
@@ -167,9 +177,10 @@ cdef class Enumeration:
         for i in range(self.mean.size()):
             self.mean[i] *= factor
 
-    cdef int average(self, Point* point, double weight, double shrinkage) except -1 nogil:
+    cdef int average(self, Point* here, idx mode, double weight, double shrinkage) except -1 nogil:
         """A g slab moves the coefficients this share of the way from the empty model's."""
         cdef idx i, m = self.evidence.working.n_fixed
+        cdef Point* point = here + mode
         self.evidence.complete(point)
         axpy(m, weight * shrinkage, point.coef.data(), self.mean.data())
         axpy(m, weight * (1 - shrinkage), self.evidence.null.coef.data(), self.mean.data())
@@ -190,3 +201,122 @@ cdef class Enumeration:
             _drain(self.top),
             _drain(self.sample),
         )
+
+
+cdef class Elimination(Enumeration):
+    """Least squares, in constant time a model on average. The working set must be in `order`.
+
+    Entering a column eliminates it from the Gram matrix of the later columns and y: a step of
+    Cholesky's method, on few columns for most models. A coefficient is linear in the later ones,
+    so one back-substitution gives its weighted sum over all the models below it.
+    """
+
+    cdef idx size  # the columns, and y after them
+    cdef Reals gram  # by depth in columns, then row, column and mode
+    cdef Reals sums  # by depth, column and mode: of weight x coefficient; for y, of the weights
+    cdef Reals log_dets  # by depth and mode
+    cdef Indices ranks
+
+    def __init__(self, Evidence evidence, *args):
+        super().__init__(evidence, *args)
+        cdef idx i, j, mode, y = evidence.working.width
+        cdef double value
+        self.size = y + 1
+        cdef idx depths = min(y, self.space.max_columns) + 1
+        self.gram.resize(depths * self.size * self.size * self.modes)
+        self.sums.resize(depths * self.size * self.modes)
+        self.log_dets.resize(depths * self.modes)
+        self.ranks.resize(depths)
+        for i in range(self.size):
+            for j in range(i, self.size):
+                if j < y:
+                    value = evidence.working.entry(i, j)
+                else:
+                    value = evidence.working.inner[i] if i < y else evidence.null.objective
+                for mode in range(self.modes):
+                    self.cell(0, i, j)[mode] = value
+
+    cdef inline double* cell(self, idx depth, idx i, idx j) noexcept nogil:
+        return self.gram.data() + ((depth * self.size + i) * self.size + j) * self.modes
+
+    cdef inline double* sum(self, idx depth, idx j) noexcept nogil:
+        return self.sums.data() + (depth * self.size + j) * self.modes
+
+    cdef inline double pivot(self, idx depth, idx c, idx mode) noexcept nogil:
+        return max(self.cell(depth, c, c)[mode], 0.0) + self.evidence.lam(mode)
+
+    cdef void enter(self, idx depth, idx c) noexcept nogil:
+        cdef idx i, j, mode, modes = self.modes
+        cdef double pivot = 0
+        cdef double* ratio = self.shares.data()
+        cdef double* out
+        cdef const double* old
+        cdef const double* row
+        for mode in range(modes):
+            pivot = self.pivot(depth, c, mode)
+            self.weights[mode] = 1 / pivot
+            if self.evidence.kind == RIDGE:
+                self.log_dets[(depth + 1) * modes + mode] = (
+                    self.log_dets[depth * modes + mode] + log(pivot)
+                )
+        self.ranks[depth + 1] = self.ranks[depth] + (pivot >= 1e3 * self.evidence.tiny)
+        for i in range(c + 1, self.size):
+            for mode in range(modes):
+                ratio[mode] = self.cell(depth, c, i)[mode] * self.weights[mode]
+                self.sum(depth + 1, i)[mode] = 0
+            for j in range(i, self.size):
+                out, old = self.cell(depth + 1, i, j), self.cell(depth, i, j)
+                row = self.cell(depth, c, j)
+                for mode in range(modes):
+                    out[mode] = old[mode] - ratio[mode] * row[mode]
+
+    cdef void leave(self, idx depth, idx c) noexcept nogil:
+        cdef idx j, mode, y = self.size - 1
+        cdef double total
+        for mode in range(self.modes):
+            total = self.cell(depth, c, y)[mode] * self.sum(depth + 1, y)[mode]
+            for j in range(c + 1, y):
+                total -= self.cell(depth, c, j)[mode] * self.sum(depth + 1, j)[mode]
+            self.sum(depth, c)[mode] += total / self.pivot(depth, c, mode)
+        axpy((y - c) * self.modes, 1, self.sum(depth + 1, c + 1), self.sum(depth, c + 1))
+
+    cdef int visit(self, idx _terms, idx following, uint64_t bits) except -1 nogil:
+        cdef Point* here = &self.stack[0]  # the terms of all modes, and the score of each
+        cdef idx i, c, term, lo, hi, mode, depth = here.cols.size(), y = self.size - 1
+        here.rank = self.ranks[depth]
+        for mode in range(self.modes):
+            here.objective = self.cell(depth, y, y)[mode]
+            here.log_det = self.log_dets[depth * self.modes + mode]
+            if self.modes > 1:
+                here[mode].score = self.evidence.score_at(here, mode)
+        self.add(here, bits)
+        self.evidence.working.watch.spend((y - depth) * self.modes * 20)
+        for i in range(following, self.order.shape[0]):
+            term = self.order[i]
+            if not self.admits(here, bits, term):
+                continue
+            lo, hi = self.evidence.working.first[i], self.evidence.working.first[i + 1]
+            here.terms.push_back(term)
+            for c in range(lo, hi):
+                self.enter(depth + c - lo, c)
+                here.cols.push_back(c)
+            self.visit(0, i + 1, bits | ((<uint64_t>1) << term))
+            for c in range(hi - 1, lo - 1, -1):
+                self.leave(depth + c - lo, c)
+                here.cols.pop_back()
+            here.terms.pop_back()
+        for c in range(y if depth == 0 else 0):
+            for mode in range(self.modes):
+                self.mean[self.evidence.working.held[c]] += self.sum(0, c)[mode]
+        return 0
+
+    cdef void rescale(self, double scale) noexcept nogil:
+        cdef double factor = exp(self.scale - scale)
+        cdef idx i
+        for i in range(<idx>(self.stack[0].cols.size() + 1) * self.size * self.modes):
+            self.sums[i] *= factor
+        Enumeration.rescale(self, scale)
+
+    cdef int average(self, Point* here, idx mode, double weight, double shrinkage) except -1 nogil:
+        self.sum(here.cols.size(), self.size - 1)[mode] += weight * shrinkage
+        return 0

@@ -20,6 +20,9 @@ cdef cppclass Point:
     bint converged
 
 
+cdef object as_array(const Reals& values)
+
+
 cdef class Evidence:
     cdef readonly WorkingSet working
     cdef Space space
@@ -30,6 +33,8 @@ cdef class Evidence:
     cdef double df, extra, nobs, tiny, base
     cdef bint exact
     cdef public double tolerance
+    cdef double floor  # an iterative solve may give up on a score that will stay under this
+    cdef bint borrow  # and may use the working set's Gram matrix as its Hessian
     cdef Point null
 
     cdef inline double lam(self, idx level) noexcept nogil:
@@ -47,6 +52,10 @@ cdef class Evidence:
     cdef double fit(self, double objective) noexcept nogil
     cdef double score_at(self, const Point* point, idx level) noexcept nogil
     cdef void finish(self, Point* point) noexcept nogil
+    cdef idx edit(
+        self, const Point* source, Point* point, const idx* drops, idx n_drops,
+        const idx* adds, idx n_adds, idx level,
+    ) except -1 nogil
     cdef int move(
         self, const Point* source, Point* point, const idx* drops, idx n_drops,
         const idx* adds, idx n_adds, idx level,

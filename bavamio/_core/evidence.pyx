@@ -4,7 +4,7 @@ from collections import namedtuple
 
 import numpy as np
 
-from libc.math cimport log, log1p
+from libc.math cimport INFINITY, log, log1p
 from libc.string cimport memcpy
 
 from . cimport cholesky
@@ -15,7 +15,7 @@ from .working cimport WorkingSet
 Mode = namedtuple("Mode", "coef chol score objective theta converged scores curve")
 
 
-cdef object _array(const Reals& values):
+cdef object as_array(const Reals& values):
     result = np.empty(values.size())
     cdef double[::1] view = result
     if values.size():
@@ -47,6 +47,7 @@ cdef class Evidence:
             self.log_values.push_back(
                 log1p(self.values[level]) if kind == G else log(self.values[level])
             )
+        self.floor = -INFINITY
         self.df = df
         self.extra = extra
         self.nobs = nobs
@@ -100,14 +101,20 @@ cdef class Evidence:
         const idx* adds, idx n_adds, idx level,
     ) except -1 nogil:
         """Make `point` the source without some terms and with others, solved and scored."""
-        cdef idx a, j, at, width, kept, m = self.working.n_fixed
-        cdef bint same = self.kind != RIDGE or level == source.level
-        cdef bint update = self.exact and same
-        if same and n_drops == 0 and n_adds == 0:
+        if n_drops == 0 and n_adds == 0 and (self.kind != RIDGE or level == source.level):
             point[0] = source[0]
             point.level = level
             point.score = self.score_at(point, level)
             return 0
+        return self.solve(point, self.edit(source, point, drops, n_drops, adds, n_adds, level))
+
+    cdef idx edit(
+        self, const Point* source, Point* point, const idx* drops, idx n_drops,
+        const idx* adds, idx n_adds, idx level,
+    ) except -1 nogil:
+        """`move` without the solving; returns how many rows of the factor are still right."""
+        cdef idx a, j, at, width, kept, m = self.working.n_fixed
+        cdef bint update = self.exact and (self.kind != RIDGE or level == source.level)
         point.terms = source.terms
         point.cols = source.cols
         point.level = level
@@ -132,7 +139,9 @@ cdef class Evidence:
             point.terms.push_back(adds[a])
             for j in range(self.space.starts[adds[a]], self.space.starts[adds[a] + 1]):
                 point.cols.push_back(j)
-        return self.solve(point, kept)
+        if not self.exact:
+            point.coef.resize(m + point.cols.size(), 0.0)
+        return kept
 
     cdef int assign(self, Point* point, const Indices& terms, idx level) except -1 nogil:
         """Set a point's terms, with the empty model's coefficients; nothing is solved yet."""
@@ -189,14 +198,14 @@ cdef class Evidence:
             self.solve(&point, 0)
             self.complete(&point)
         found = (
-            _array(point.coef), _array(point.chol), point.score, point.objective, point.theta,
+            as_array(point.coef), as_array(point.chol), point.score, point.objective, point.theta,
             point.converged,
         )
         if not rows:
             return Mode(*found, None, None)
         if self.exact:
             self.evaluate(&point)
-        return Mode(*found, _array(point.resid), None if self.exact else _array(point.curve))
+        return Mode(*found, as_array(point.resid), None if self.exact else as_array(point.curve))
 
     def precision(self, idx level):
         """The ridge on free columns at a level."""
@@ -227,7 +236,7 @@ cdef class Evidence:
                     self.move(&point, &other, NULL, 0, NULL, 0, level)
                     point = other
                 found[level] = self.score_at(&point, level)
-        return _array(found)
+        return as_array(found)
 
 
 cdef class LeastSquares(Evidence):

@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
 from . cimport cholesky
-from .blas cimport Reals, axpy, dot, gemv, idx, syrk
+from .blas cimport Indices, Reals, axpy, dot, gemv, idx, syrk
 from .cholesky cimport row_start
 from .evidence cimport Evidence, Point
 from .losses cimport Loss
@@ -13,6 +13,8 @@ from .working cimport WorkingSet
 
 cdef idx CHUNK = 512  # rows of the model's columns that stay in cache through one evaluation
 cdef int MAX_HALVINGS = 60
+cdef idx BORROW_ROWS = 5000  # with so many, a small move leaves log det H all but unchanged
+cdef double BORROW_SLACK = 0.06
 
 
 cdef class Laplace(Evidence):
@@ -25,6 +27,7 @@ cdef class Laplace(Evidence):
     cdef Loss loss
     cdef const double[::1] offset
     cdef int max_steps
+    cdef bint borrowing
     cdef vector[double*] columns
     cdef Reals gradient, hessian, step, weighted, root, factor
 
@@ -41,8 +44,8 @@ cdef class Laplace(Evidence):
             self.solve(&self.null, 0)
         self.base = self.fit(self.null.objective)
 
-    cdef double sweep(self, Point* point, bint derivatives) except? -1 nogil:
-        """One pass over the rows: the loss and, if asked, its gradient and Hessian."""
+    cdef double sweep(self, Point* point, int derivatives) except? -1 nogil:
+        """One pass over the rows: the loss, and this many of its derivatives."""
         cdef idx i, j, size, lo = 0, n = self.working.rows, m = self.working.n_fixed
         cdef idx k = m + point.cols.size()
         cdef double total = 0
@@ -72,12 +75,13 @@ cdef class Laplace(Evidence):
             )
             if not isfinite(total):
                 return INFINITY
-            if derivatives:
+            for j in range(k if derivatives else 0):
+                self.gradient[j] += dot(size, self.columns[j] + lo, point.resid.data() + lo)
+            if derivatives == 2:
                 for i in range(size):
                     root[i] = sqrt(point.curve[lo + i])
                 for j in range(k):
                     z = self.columns[j] + lo
-                    self.gradient[j] += dot(size, z, point.resid.data() + lo)
                     target = self.weighted.data() + j * size
                     for i in range(size):
                         target[i] = root[i] * z[i]
@@ -89,9 +93,28 @@ cdef class Laplace(Evidence):
     cdef inline double ridge(self, const Point* point, idx j) noexcept nogil:
         return self.tiny if j < self.working.n_fixed else self.lam(point.level)
 
+    cdef bint borrow_hessian(self, const Point* point) except -1 nogil:
+        """Take the Hessian from the working set, if its weights are close to the point's."""
+        cdef idx i, j, m = self.working.n_fixed, k = point.coef.size()
+        cdef Indices slots
+        for j in range(k):
+            slots.push_back(j if j < m else self.working.slot(point.cols[j - m]))
+            if slots[j] >= self.working.width:
+                return False
+        if not self.working.near(point.curve, BORROW_SLACK):
+            return False
+        self.working.prepare(slots.data(), k)
+        for j in range(k):
+            for i in range(j + 1):
+                self.hessian[j * k + i] = self.working.gram[slots[j]][slots[i]]
+        return True
+
     cdef double penalised(self, Point* point) except? -1 nogil:
-        cdef double value = self.sweep(point, True)
+        cdef double value = self.sweep(point, 1 if self.borrowing else 2)
         cdef idx j
+        if self.borrowing and isfinite(value) and not self.borrow_hessian(point):
+            self.borrowing = False
+            self.sweep(point, 2)
         for j in range(<idx>point.coef.size()):
             value += 0.5 * self.ridge(point, j) * point.coef[j] * point.coef[j]
             self.gradient[j] -= self.ridge(point, j) * point.coef[j]
@@ -104,6 +127,7 @@ cdef class Laplace(Evidence):
         point.coef.resize(k, 0.0)
         point.chol.assign(row_start(k), 1.0)
         self.loss.theta = point.theta
+        self.borrowing = self.borrow and self.working.rows >= BORROW_ROWS
         value = self.penalised(point)
         # A warm start can be far out, or outside the link's range; the empty model is neither.
         if point.cols.size() and not 2 * (value + self.loss.constant()) <= 4 * fabs(
@@ -127,10 +151,18 @@ cdef class Laplace(Evidence):
                 point.converged = True
                 point.z = self.step
                 break
+            if self.floor > -INFINITY and fall > 0.1 and not self.loss.theta:
+                # Give up if twice the predicted fall is too little; a moving theta breaks the bound.
+                point.objective = 2 * (value + self.loss.constant() - fall)
+                self.finish(point)
+                if point.score < self.floor:
+                    point.objective += fall
+                    self.finish(point)
+                    return 0
             last = fall + gain
             if self.loss.theta != point.theta:
                 point.theta = self.loss.theta
-                value = self.sweep(point, False)
+                value = self.sweep(point, 0)
                 for j in range(k):
                     value += 0.5 * self.ridge(point, j) * point.coef[j] * point.coef[j]
             length = 1
@@ -175,7 +207,7 @@ cdef class Laplace(Evidence):
 
     cdef int evaluate(self, Point* point) except -1 nogil:
         self.loss.theta = point.theta
-        point.objective = 2 * (self.sweep(point, False) + self.loss.constant())
+        point.objective = 2 * (self.sweep(point, 0) + self.loss.constant())
         return 0
 
     cdef double refresh(self, Point* point) except -1 nogil:

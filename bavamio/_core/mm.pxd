@@ -27,5 +27,9 @@ cdef class Majorizer:
     cdef double penalty(self, const double* b, bint majorised) noexcept nogil
     cdef int irls(self, Point* point) except -1 nogil
     cdef bint force_parents(self, const Point* point) noexcept nogil
+    cdef int begin(self, Point* point) except -1 nogil
+    cdef bint iterate(
+        self, Point* point, double psi, int max_steps, Reals* objectives, Reals* scores
+    ) except -1 nogil
     cdef double pull(self, const Point* point, const Reals& gradient) except -2 nogil
     cdef int advance(self, const Point* point, double pull, Point* result) except -1 nogil

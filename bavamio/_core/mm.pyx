@@ -8,8 +8,6 @@ where the loss is half the deviance. An MM step replaces the last sum by its tan
 sum_g w t_g s_g with t_g = psi tau3 / (s_g + tau3), and solves that convex problem.
 """
 
-import numpy as np
-
 from libc.math cimport INFINITY, fabs, isinf, log1p, sqrt
 
 from . cimport cholesky
@@ -224,10 +222,14 @@ cdef class Majorizer:
         cdef double before, after, moved
         cdef idx s
         cdef int _step, _halving, solved
+        if self.evidence.exact:
+            solved = self.descend()
+            self.write(point)
+            return solved
         for _step in range(MAX_IRLS):
             before = _objective(self, point, True)
             old = self.b
-            if self.evidence.linearise(point, 0.01, self.g):
+            if self.evidence.linearise(point, 0.03, self.g):
                 self.factored.clear()
             solved = self.descend()
             moved = 0
@@ -237,13 +239,11 @@ cdef class Majorizer:
                 self.write(point)
                 self.evidence.evaluate(point)
                 after = _objective(self, point, True)
-                if self.evidence.exact or after <= before + 1e-12 * fabs(before):
+                if after <= before + 1e-12 * fabs(before):
                     break
                 for s in range(self.working.width):
                     self.b[s] = 0.5 * (self.b[s] + old[s])
-            if self.evidence.exact:
-                return solved
-            if max(moved, self.evidence.refresh(point)) <= 1e3 * self.tolerance:
+            if max(moved, self.evidence.refresh(point)) <= 1e6 * self.tolerance:
                 return solved
         return 0
 
@@ -260,50 +260,43 @@ cdef class Majorizer:
                 found = True
         return found
 
-    def solve(self, double psi, terms, coef, double theta, idx level, bint convex, int max_steps):
-        """Iterate MM from these terms and coefficients, each step solved to convergence.
+    cdef int begin(self, Point* point) except -1 nogil:
+        """Start from a point's coefficients."""
+        self.read(point)
+        if self.evidence.exact:
+            return self.evidence.linearise(point, 0, self.g)
+        return self.evidence.evaluate(point)
 
-        If `convex`, take only the step from zero, an elastic net; the start is then a warm start.
-        Returns the terms, coefficients, theta, whether it converged, the objective after each step,
-        and the scores by row after each step that moved (for a check on the other columns).
+    cdef bint iterate(
+        self, Point* point, double psi, int max_steps, Reals* objectives, Reals* scores
+    ) except -1 nogil:
+        """Take MM steps, each solved to convergence, to a fixed point; true if one was reached.
+
+        Unless they are NULL, appends the objective after each step, and the scores by row after
+        each step that moved (for a check on the columns outside the working set).
         """
-        cdef Point point
-        cdef double moved, tau3 = self.tau3
+        cdef double moved
         cdef int step, solved = 1
-        cdef bint done = False
-        self.evidence.assign(&point, terms, level)
-        point.coef = coef
-        point.theta = theta
         self.psi = psi
         self.room = -1
         self.tolerance = 1e-19 * fabs(self.evidence.null.objective)
         self.status.assign(self.working.terms.size(), OPEN)
-        objectives, scores = [], []
-        try:
-            if convex:
-                self.tau3 = INFINITY
-            self.read(&point)
-            self.evidence.evaluate(&point)
-            for step in range(max_steps + 1):
-                with nogil:
-                    moved = self.reweight()
-                    if step and moved <= 1e3 * self.tolerance:
-                        done = convex or not self.force_parents(&point)
-                        self.reweight()
-                    if not done and step < max_steps:
-                        solved = self.irls(&point)
-                if done or step == max_steps:
-                    break
-                objectives.append(_objective(self, &point, False))
+        for step in range(max_steps):
+            moved = self.reweight()
+            if step and moved <= 1e3 * self.tolerance:
+                if not self.force_parents(point):
+                    return solved
+                moved = self.reweight()
+            solved = self.irls(point)
+            if self.evidence.exact and (objectives or scores):
+                self.evidence.evaluate(point)
+            if objectives:
+                objectives.push_back(_objective(self, point, False))
+            if scores:
                 if step and moved <= 1e11 * self.tolerance:
-                    scores.pop()
-                scores.append(np.array(<double[:self.working.rows]>point.resid.data()))
-        finally:
-            self.tau3 = tau3
-        return (
-            tuple(point.terms), np.array(point.coef), point.theta, done and solved == 1,
-            objectives, scores,
-        )
+                    scores.resize(scores.size() - point.resid.size())
+                scores.insert(scores.end(), point.resid.begin(), point.resid.end())
+        return solved and self.reweight() <= 1e3 * self.tolerance
 
     cdef double pull(self, const Point* point, const Reals& gradient) except -2 nogil:
         """Start from a solved point; returns the largest gradient of a term with room, or -1."""
@@ -339,9 +332,10 @@ cdef class Majorizer:
         for i in range(<idx>self.t.size()):  # the entrant, even if rounding leaves it at zero
             lo, hi = self.working.first[i], self.working.first[i + 1]
             size = _size(hi - lo, &self.g[lo])
-            if size > largest and self.status[i] == OPEN and position(terms, self.working.terms[i]) < 0:
+            term = self.working.terms[i]
+            if size > largest and self.status[i] == OPEN and position(terms, term) < 0:
                 largest = size
-                entrants.assign(1, self.working.terms[i])
+                entrants.assign(1, term)
         self.psi = 0.999 * pull
         self.room = 1 + CASCADE
         self.tolerance = 1e-10 * fabs(point.objective)

@@ -166,11 +166,13 @@ cdef class Neighbours:
                 for b in range(a + 1):
                     log_det = self.working.entry(entering[a], entering[b])
                     for j in range(k):
-                        log_det -= self.rows[j * width + entering[a]] * self.U[j * width + entering[b]]
+                        s = j * width
+                        log_det -= self.rows[s + entering[a]] * self.U[s + entering[b]]
                     self.block[row_start(a) + b] = log_det
                 self.working.watch.spend(a * k)
             value += self.gain(self.block_fall(columns, self.lam, &log_det), 0)
-            _offer(self.adds, value - now - 0.5 * (log_det - columns * self.log_lam), -1, term, KEEP)
+            value -= now + 0.5 * (log_det - columns * self.log_lam)
+            _offer(self.adds, value, -1, term, KEEP)
         return 0
 
     cdef int scan_drops(self, const Point* point, const double* g, bint swaps) except -1 nogil:
@@ -199,7 +201,9 @@ cdef class Neighbours:
             at += width
         return 0
 
-    cdef int scan_swaps(self, const Point* point, const double* g, idx at, idx term) except -1 nogil:
+    cdef int scan_swaps(
+        self, const Point* point, const double* g, idx at, idx term
+    ) except -1 nogil:
         cdef idx s, entrant, width = self.working.width
         cdef double a = self.inverse[at * self.slots.size() + at]
         cdef double per_a = 1 / a, b = point.coef[at] / a, rise = point.coef[at] * b

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, exp, isinf
 from libc.stdint cimport uint64_t
-from libcpp.algorithm cimport upper_bound
+from libcpp.algorithm cimport sort, upper_bound
 from libcpp.vector cimport vector
 
 from .blas cimport Indices, Reals, idx, position
@@ -13,6 +13,7 @@ from .random cimport below, mix, uniform
 from .working cimport Space
 
 cdef idx MEMO = 1 << 16  # slots for the scores of GLMs already solved
+cdef double HOPELESS = 7  # a GLM with log odds this far below zero keeps its first estimate
 
 # The columns of `tally`.
 cdef enum:
@@ -46,7 +47,7 @@ cdef class Chain:
     cdef uint64_t state, key, next_key
     cdef idx next_level, best_level
     cdef double value, next_value, best_value, heat
-    cdef bint solved, counting
+    cdef bint solved, stale, counting
     cdef readonly idx accepted, evaluated
 
     def __init__(self, Evidence evidence, terms, weights, pairs, uint64_t seed):
@@ -116,10 +117,16 @@ cdef class Chain:
         if not self.evidence.exact:
             key = self.next_key ^ mix(2 * <uint64_t>level + 2)
             slot = key % MEMO
-            if self.memo_keys[slot] != key:
-                self.solve()
+            if self.memo_keys[slot] == key:
+                self.next_value += self.memo_scores[slot]
+                return self.next_value - self.value
+            self.evidence.floor = self.value - self.next_value - HOPELESS * self.heat
+            self.solve()
+            self.evidence.floor = -INFINITY
+            self.next_value += self.next.score
+            self.solved = self.next.converged
+            if self.solved:
                 self.memo_keys[slot], self.memo_scores[slot] = key, self.next.score
-            self.next_value += self.memo_scores[slot]
         else:
             self.solve()
             self.next_value += self.next.score
@@ -128,6 +135,11 @@ cdef class Chain:
     cdef int solve(self) except -1 nogil:
         self.solved = True
         self.evaluated += 1
+        if self.stale:
+            return self.evidence.solve(self.next, self.evidence.edit(
+                self.now, self.next, self.drops.data(), self.drops.size(),
+                self.adds.data(), self.adds.size(), self.next_level,
+            ))
         return self.evidence.move(
             self.now, self.next, self.drops.data(), self.drops.size(),
             self.adds.data(), self.adds.size(), self.next_level,
@@ -139,8 +151,12 @@ cdef class Chain:
             log_odds > -60 and uniform(&self.state) < exp(log_odds / self.heat) * correction
         ):
             return 0
-        if not self.solved:
-            self.solve()
+        if not self.solved:  # its score is known; its coefficients are only a warm start
+            self.evidence.edit(
+                self.now, self.next, self.drops.data(), self.drops.size(),
+                self.adds.data(), self.adds.size(), self.next_level,
+            )
+        self.stale = not self.solved
         self.now, self.next = self.next, self.now
         self.value, self.key = self.next_value, self.next_key
         self.accepted += 1
@@ -243,8 +259,9 @@ cdef class Chain:
             for _record in range(records):
                 self.advance(thin)
                 models.push_back(self.now.terms)
+                sort(models.back().begin(), models.back().end())
                 levels.push_back(self.now.level)
-        return tally, [(tuple(sorted(list(models[i]))), levels[i]) for i in range(records)]
+        return tally, [(tuple(models[i]), levels[i]) for i in range(records)]
 
     @property
     def log_posterior(self):

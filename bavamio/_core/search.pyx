@@ -7,7 +7,7 @@ from libcpp.utility cimport move
 from libcpp.vector cimport vector
 
 from .blas cimport Indices, Reals, axpy, dot, idx, position
-from .evidence cimport Evidence, Point
+from .evidence cimport Evidence, Point, as_array
 from .mm cimport Majorizer
 from .moves cimport Move, Neighbours
 from .working cimport Space, WorkingSet
@@ -229,6 +229,7 @@ cdef class Search:
         """
         cdef double pull
         cdef int status = 0
+        self.evidence.borrow = True
         with nogil:
             while not self.fallen(least, margin):
                 if self.tip_gradient.empty():
@@ -247,6 +248,7 @@ cdef class Search:
                 self.tip_gradient = self.gradient
                 self.unscreened += 1
                 self.recede()
+        self.evidence.borrow = False
         return ("fallen", "stale", "ended")[status]
 
     def screened(self, reference, double outside):
@@ -341,7 +343,7 @@ cdef class Search:
         cdef Point* point = &self.tip if size < 0 else &self.table[size]
         if size < 0:
             self.evidence.complete(point)
-        return tuple(point.terms), point.level, np.array(point.coef), point.theta, point.converged
+        return tuple(point.terms), point.level, as_array(point.coef), point.theta, point.converged
 
     def tip_scores(self):
         """The scores by row (for least squares, the residuals) at the path's tip."""
@@ -349,7 +351,7 @@ cdef class Search:
         if self.evidence.exact:
             self.evidence.complete(&point)
             self.evidence.evaluate(&point)
-        return np.array(<double[:self.working.rows]>point.resid.data())
+        return as_array(point.resid)
 
 
 cdef Move _pop_best(vector[Move]& steps) noexcept nogil:

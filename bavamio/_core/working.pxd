@@ -44,6 +44,7 @@ cdef class WorkingSet:
 
     cdef idx slot(self, idx column) except -1 nogil
     cdef void release(self, const Indices& keep) noexcept nogil
+    cdef bint near(self, const Reals& curve, double slack) noexcept nogil
     cdef int reweigh(self, const Reals& curve, double slack) except -1 nogil
     cdef double product(self, idx a, idx b) noexcept nogil
     cdef double entry(self, idx a, idx b) except? -1e308 nogil

@@ -161,18 +161,22 @@ cdef class WorkingSet:
                 self.slots[self.guests[page]] = 0
                 self.guests[page] = -1
 
-    cdef int reweigh(self, const Reals& curve, double slack) except -1 nogil:
-        """Adopt IRLS weights, unless the held ones differ by a share of at most `slack`."""
+    cdef bint near(self, const Reals& curve, double slack) noexcept nogil:
+        """Whether the IRLS weights held differ from these by a share of at most `slack`."""
         cdef double moved = 0, total = 0
         cdef idx i
-        if self.curve.size():
-            for i in range(self.rows):
-                moved += fabs(curve[i] - self.curve[i])
-                total += curve[i]
-            if moved <= slack * total:
-                return 0
+        for i in range(<idx>self.curve.size()):
+            moved += fabs(curve[i] - self.curve[i])
+            total += curve[i]
+        return self.curve.size() and moved <= slack * total
+
+    cdef int reweigh(self, const Reals& curve, double slack) except -1 nogil:
+        """Adopt IRLS weights unless the held ones are near; 1 if so."""
+        cdef idx i
+        if self.near(curve, slack):
+            return 0
         self.curve = curve
-        self.scratch.resize(CHUNK)
+        self.scratch.resize(max(<idx>self.scratch.size(), CHUNK))
         for i in range(self.width):
             self.gram[i].clear()
             self.complete[i] = 0

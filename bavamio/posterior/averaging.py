@@ -2,87 +2,93 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from itertools import chain
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.linalg import lapack
 
-from .._core.evidence import Kind
+from .._core.evidence import Kind, Mode
 from ..design import Floats, Ints
-from ..selection.engine import Engine
 from ..selection.records import Draws, Linear
-from .target import DRAWS, State, Target
+from .target import DRAWS, Explored, State, Target
 
 
-def _modes(
-    target: Target, states: dict[State, int]
-) -> tuple[Engine, Ints, Iterator[tuple[int, Ints, Floats, float, Any]]]:
-    """An engine, the columns in use, and for each state: its count, the places of its
-    coefficients, their posterior mean, the shrinkage by g, and the kernel's mode."""
-    problem, m = target.problem, target.problem.n_fixed
-    used, counts = np.unique([t for terms, _ in states for t in terms], return_counts=True)
-    used = used.astype(np.intp)
-    most = max((1 << 23) // len(problem.root), 32)
-    engine = target.engine(used[np.argsort(-counts, kind="stable")[: min(most, 1024)]])
-    engine.evidence.tolerance = 1e-12
-    columns = problem.columns_of(used)
-    null = engine.with_fixed(engine.evidence.mode((), 0).coef)
-
-    def each() -> Iterator[tuple[int, Ints, Floats, float, Any]]:
-        for (terms, level), count in states.items():
-            mode = engine.evidence.mode(terms, level)
-            g = target.slab.values[level]
-            shrinkage = g / (1 + g) if target.slab.kind == Kind.G else 1.0
-            mean = shrinkage * engine.with_fixed(mode.coef)
-            mean[:m] += (1 - shrinkage) * null
-            places = np.concatenate(
-                [np.arange(m), m + np.searchsorted(columns, problem.columns_of(terms))]
-            )
-            yield count, places, mean, shrinkage, mode
-
-    return engine, columns, each()
+def _terms_of(states: dict[State, int]) -> Ints:
+    return np.fromiter(chain.from_iterable(terms for terms, _ in states), dtype=np.intp)
 
 
-def mean_of(target: Target, states: dict[State, int]) -> tuple[Linear, int]:
-    """The averaged coefficients, and how many of the states' fits did not converge."""
-    _, columns, modes = _modes(target, states)
-    total, unconverged = np.zeros(target.problem.n_fixed + len(columns)), 0
-    for count, places, mean, _, mode in modes:
-        total[places] += count / DRAWS * mean
-        unconverged += not mode.converged
-    return target.problem.to_data(columns, total[:, None]), unconverged
+def solve_states(target: Target, states: dict[State, int]) -> dict[State, Mode]:
+    used, counts = np.unique(_terms_of(states), return_counts=True)
+    most = min(max((1 << 23) // len(target.problem.root), 32), 1024)
+    engine = target.engine(used[np.argsort(-counts, kind="stable")[:most]])
+    engine.evidence.tolerance = 1e-10
+    return {state: engine.evidence.mode(*state) for state in states}
 
 
-def draw(target: Target, states: dict[State, int], weight: float, seed: int) -> Draws:
-    """One draw of all parameters for each count. `weight` is the mean of the rows' weights."""
+class _Layout:
+    """The states' coefficients end to end, each with the fixed ones first."""
+
+    def __init__(self, target: Target, states: dict[State, int], modes: dict[State, Mode]) -> None:
+        problem, m = target.problem, target.problem.n_fixed
+        self.engine = engine = target.engine(np.zeros(0, dtype=np.intp))
+        self.null = engine.evidence.mode((), 0)
+        self.counts = np.array(list(states.values()))
+        g = target.slab.values[[level for _, level in states]]
+        self.shrinkage = g / (1 + g) if target.slab.kind == Kind.G else np.ones(len(g))
+        coefs = [engine.with_fixed(modes[state].coef) for state in states]
+        self.lengths = np.array([len(coef) for coef in coefs])
+        self.starts = np.cumsum(self.lengths) - self.lengths
+        # Each coefficient's row, among the fixed columns and then `columns`.
+        self.rows = np.arange(self.lengths.sum()) - np.repeat(self.starts, self.lengths)
+        fixed = self.rows < m
+        self.columns, places = np.unique(problem.columns_of(_terms_of(states)), return_inverse=True)
+        self.rows[~fixed] = m + places
+        # A g slab moves the coefficients only part of the way from the empty model's.
+        shrinkage = np.repeat(self.shrinkage, self.lengths)
+        self.means: Floats = shrinkage * np.concatenate(coefs)
+        self.means[fixed] += (1 - shrinkage[fixed]) * engine.with_fixed(self.null.coef)[self.rows[fixed]]
+
+
+def mean_of(target: Target, states: dict[State, int], modes: dict[State, Mode]) -> Linear:
+    layout = _Layout(target, states, modes)
+    shares = np.repeat(layout.counts / DRAWS, layout.lengths)
+    size = target.problem.n_fixed + len(layout.columns)
+    total = np.bincount(layout.rows, shares * layout.means, minlength=size)
+    return target.problem.to_data(layout.columns, total[:, None])
+
+
+def draw(target: Target, explored: Explored, weight: float, seed: int) -> Draws:
+    """DRAWS draws of all the parameters. `weight` is the mean of the rows' weights."""
     problem, rng, m = target.problem, np.random.default_rng(seed), target.problem.n_fixed
-    engine, columns, modes = _modes(target, states)
-    null = engine.evidence.mode((), 0).objective
-    values, rows, noise, theta = [], [], [], []
-    for count, places, mean, shrinkage, mode in modes:
-        variance = np.ones(count)
-        if engine.df:
-            df = engine.df
-            if target.slab.kind == Kind.BIC:
-                df = max(problem.count - len(places), 1)
-            misfit = max(mode.objective + (1 - shrinkage) * (null - mode.objective), 0.0)
-            variance = (misfit + engine.extra) / rng.chisquare(df, count)
-        k = len(mode.coef)
-        steps = rng.standard_normal((len(places), count))
-        if k:
-            L = np.zeros((k, k))
-            L[np.tri(k, dtype=bool)] = mode.chol
-            own = steps[len(places) - k :]
-            own[len(own) - len(places) + m :] *= np.sqrt(shrinkage)
-            own[:] = linalg.solve_triangular(L.T, own, check_finite=False)
-        values.append((mean[:, None] + steps * np.sqrt(variance)).ravel("F"))
-        rows.append(np.tile(places, count))
-        noise.append(variance)
-        theta.append(np.full(count, mode.theta))
-    lengths = np.repeat([len(r) // len(v) for r, v in zip(rows, noise, strict=True)], list(states.values()))
-    parts = np.concatenate(values), np.concatenate(rows), np.append(0, np.cumsum(lengths))
-    coef = sparse.csc_array(parts, shape=(m + len(columns), DRAWS))
+    states = explored.states
+    modes = explored.modes or solve_states(target, states)
+    layout = _Layout(target, states, modes)
+    engine, counts = layout.engine, layout.counts
+    variance = np.ones(DRAWS)
+    if engine.df:
+        misfit = np.array([modes[state].objective for state in states])
+        misfit += (1 - layout.shrinkage) * (layout.null.objective - misfit)
+        df = np.full(len(counts), engine.df)
+        if target.slab.kind == Kind.BIC:
+            df = np.maximum(problem.count - layout.lengths, 1.0)
+        variance = np.repeat(np.maximum(misfit, 0.0) + engine.extra, counts)
+        variance /= rng.chisquare(np.repeat(df, counts))
+    values, rows = [], []
+    spreads = np.split(np.sqrt(variance)[:, None], np.cumsum(counts)[:-1])
+    for i, (state, spread) in enumerate(zip(states, spreads, strict=True)):
+        own, k = slice(layout.starts[i], layout.starts[i] + layout.lengths[i]), len(modes[state].coef)
+        steps = rng.standard_normal((len(spread), layout.lengths[i]))
+        steps[:, m:] *= layout.shrinkage[i] ** 0.5
+        if k:  # L packed by rows is L' packed by columns
+            upper = lapack.dtpttr(k, modes[state].chol)[0]
+            steps[:, -k:] = lapack.dtrtrs(upper, steps[:, -k:].T)[0].T
+        values.append((layout.means[own] + steps * spread).ravel())
+        rows += [layout.rows[own]] * len(spread)
+    ends = np.append(0, np.cumsum(np.repeat(layout.lengths, counts)))
+    parts = np.concatenate(values), np.concatenate(rows), ends
+    coef = sparse.csc_array(parts, shape=(m + len(layout.columns), DRAWS))
     unit = problem.unit**2 if problem.family.gaussian else 1.0
-    scale = np.concatenate(noise) * (unit * weight if engine.df else 1.0)
-    return Draws(problem.to_data(columns, coef), scale, np.concatenate(theta))
+    theta = np.repeat([modes[state].theta for state in states], counts)
+    noise = variance * (unit * weight if engine.df else 1.0)
+    return Draws(problem.to_data(layout.columns, coef), noise, theta)

@@ -6,12 +6,17 @@ import math
 
 import numpy as np
 
-from .._core.enumeration import Enumeration
+from .._core.enumeration import Elimination, Enumeration
 from .._core.evidence import Kind
-from .target import DRAWS, Explored, Ranked, Target, resample
+from .target import Explored, Ranked, Target, resample
 
 MOST_TERMS = 30
-QUICK = 2e7  # microseconds, by `Target.cost`
+QUICK = 5e6  # microseconds, by `Target.cost`
+
+
+def _eliminates(target: Target) -> bool:
+    """Elimination holds a Gram matrix for each column, so it is for models with few."""
+    return target.problem.family.gaussian and target.problem.n_columns <= 100
 
 
 def work(target: Target) -> float:
@@ -21,6 +26,9 @@ def work(target: Target) -> float:
         return math.inf
     models = sum(math.comb(p, k) for k in range(target.limit.terms + 1))
     modes = len(target.slab.values) if target.slab.kind == Kind.RIDGE else 1
+    if _eliminates(target):
+        width = problem.n_columns / max(p, 1)
+        return models * (0.2 + modes * (0.08 + 0.01 * width**3) + 0.01 * len(target.slab.values))
     return models * modes * target.cost(problem.n_columns / 2)
 
 
@@ -37,14 +45,15 @@ def enumerate_models(target: Target, seed: int, n_top: int = 100) -> tuple[Explo
         )
     order = np.argsort(np.diff(problem.parent_starts), kind="stable")
     engine = target.engine(order)
-    run = Enumeration(engine.evidence, order, n_top, DRAWS // 2, seed % 2**64)
+    kernel = Elimination if _eliminates(target) else Enumeration
+    run = kernel(engine.evidence, order, n_top, target.picks, seed % 2**64)
     log_total, probabilities, mean, best, top, sample = run.run()
 
     def terms(bits: int) -> tuple[int, ...]:
-        return tuple(t for t in range(problem.n_terms) if bits >> t & 1)
+        return tuple([t for t in range(problem.n_terms) if bits >> t & 1])
 
     # In a priority sample, a state weighs at least the priority of the first one left out.
-    floor = sample.pop()[3] if len(sample) > DRAWS // 2 else -math.inf
+    floor = sample.pop()[3] if len(sample) > target.picks else -math.inf
     weights = {
         (terms(bits), level): math.exp(max(weight, floor) - log_total)
         for bits, level, weight, _ in sorted(sample)
@@ -56,9 +65,10 @@ def enumerate_models(target: Target, seed: int, n_top: int = 100) -> tuple[Explo
         spreads=zeros,
         mean=problem.to_data(np.arange(problem.n_columns), engine.with_fixed(mean)[:, None]),
         best=(terms(best[0]), best[1]),
-        states=resample(weights),
+        states=resample(weights, target.picks),
         evaluations=run.count,
         unconverged=run.unconverged,
+        modes={},
         chains=[],
         acceptance=math.nan,
     )

@@ -16,13 +16,14 @@ from ..design import Floats, Ints
 from ..parallel import Pool
 from ..selection.engine import Engine
 from ..selection.screening import leading, move_gains
-from .averaging import mean_of
+from .averaging import mean_of, solve_states
 from .target import DRAWS, Explored, Ranked, State, Target, resample
 
-GOAL = 0.004  # the standard error at which sampling stops
-BUDGET = 1.5e7  # microseconds of all chains, by `Target.cost`
+GOAL = 0.005  # the standard error at which sampling stops
+BUDGET = 8e6  # microseconds of all chains, by `Target.cost`
 BATCHES = 4  # of a chain in a round, for the standard errors
 RECORDS = 250  # states kept of a batch
+HELD = 1024  # columns in the working set, at most
 STRANDED = 12.0  # a chain whose burn-in ends this far below another's joins that one
 
 
@@ -62,7 +63,7 @@ def _run(
     heat: float,
 ) -> Leg:  # fmt: skip
     engine = target.engine(proposal.held)
-    engine.evidence.tolerance = 1e-7
+    engine.evidence.tolerance = 1e-4
     everything = np.arange(target.problem.n_terms)
     chain = Chain(engine.evidence, everything, proposal.weights, proposal.pairs, seed)
     chain.start(*start)
@@ -87,7 +88,11 @@ def _propose(target: Target, interest: Floats) -> Proposal:
     weights = np.minimum(interest, 0.5) ** 0.75
     weights = 0.85 * weights / (weights.sum() + 1e-300) + 0.15 / len(weights)
     rows = len(problem.root)
-    held = leading(problem, weights, int(np.clip((1 << 23) // rows, 32, 1024)))
+    held = leading(problem, weights, int(np.clip((1 << 23) // rows, 32, HELD)))
+    # A term outside the working set is dear to read, and seldom accepted.
+    inside = weights[held].sum()
+    if inside < 0.75:
+        weights[held] *= 3 * (1 - inside) / inside
     # Each likely term is paired with those most correlated with it, which may stand in for it.
     near = held[: int(np.clip((1 << 21) // rows, 16, 300))]
     Z = problem.columns.gather(problem.starts[near])
@@ -128,18 +133,18 @@ def sample_models(
         return pool.map(_run, jobs, "Sampling")
 
     def cost(columns: float) -> float:
-        guests = problem.n_columns > 1024 and problem.family.gaussian
-        return target.cost(columns) + guests * 2e-4 * len(problem.root) * (5 + columns)
+        guests = problem.n_columns > HELD and problem.family.gaussian
+        return target.cost(columns) + guests * 1e-4 * len(problem.root) * (20 + columns)
 
     # Half the chains burn in hot, so that they can disagree if the fit's mode is not the only one.
-    size = float(problem.widths[list(start[0])].sum())
+    size = problem.width(start[0])
     thin = int(np.clip(BUDGET / 30 / (n_chains * per_leg * cost(size + 1)), 1, 20))
     if n_steps is not None:
         thin = max(n_steps // (10 * per_leg), 1)
     legs = advance([start] * n_chains, thin, [1 + 0.5 * (c % 2) for c in range(n_chains)])
     best = max(leg.best for leg in legs)
     starts = [leg.visited[-1] if leg.best[0] > best[0] - STRANDED else best[1] for leg in legs]
-    pilot = _estimate(sum(leg.tally for leg in legs), n_chains * per_leg * thin, unseen)
+    pilot = _estimate(np.sum([leg.tally for leg in legs], axis=0), n_chains * per_leg * thin, unseen)
     interest = np.maximum(pilot, 0.25 * interest)
 
     tallies = np.zeros((n_chains, problem.n_terms, 5))
@@ -172,17 +177,21 @@ def sample_models(
         thin *= 2 if spent + 2 * last <= BUDGET else 1
         interest = np.maximum(probabilities, 0.25 * interest)
 
-    states = resample(dict(sorted(sum(visits, Counter()).items())))
-    mean, unconverged = mean_of(target, states)
+    everywhere: Counter[State] = Counter()
+    for seen in visits:
+        everywhere.update(seen)
+    states = resample(everywhere, target.picks)
+    modes = solve_states(target, states)
     return Explored(
         probabilities=_share_among_copies(target, probabilities),
         errors=errors,
         spreads=np.ptp(chains, axis=0),
-        mean=mean,
+        mean=mean_of(target, states, modes),
         best=best[1],
         states=states,
         evaluations=n_chains * steps,
-        unconverged=unconverged,
+        modes=modes,
+        unconverged=sum(not mode.converged for mode in modes.values()),
         chains=[_by_model(seen) for seen in visits],
         acceptance=accepted / (n_chains * steps),
     )

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import checks
+from .._core.evidence import Mode
 from ..design import Floats, Ints
 from ..priors import SLABS, Slab, named_slab, ridge_slab
 from ..selection.engine import Engine, Limit, limit_for, resolve_prior
@@ -17,7 +19,7 @@ from ..selection.records import Linear, Settings, Support, Task
 State = tuple[tuple[int, ...], int]  # a model's terms, ascending, and a level of the slab
 Ranked = list[tuple[tuple[int, ...], float]]  # models and their probabilities, best first
 
-DRAWS = 8000  # states that stand in for the posterior in simulations
+DRAWS = 8000  # of the parameters, for intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Target:
     def state_of(self, support: Support) -> State:
         """A model of the design's terms at its best level; the empty one if it is too large."""
         terms = self.problem.renumbered(support)
-        if self.problem.widths[list(terms)].sum() > self.limit.columns:
+        if self.problem.width(terms) > self.limit.columns:
             terms = ()
         return terms, int(np.argmax(self._scores(terms)))
 
@@ -52,10 +54,17 @@ class Target:
 
     def cost(self, columns: float) -> float:
         """Roughly the microseconds to score a model. Budgets use it, so they are repeatable."""
-        if self.problem.family.gaussian:
-            return 0.3 + 0.002 * columns**2
-        rows, k = len(self.problem.root), columns + self.problem.n_fixed
-        return 5 + rows * (0.05 + 0.003 * k + 0.0002 * k**2) * (1 + 4 * self.problem.family.estimates_theta)
+        problem = self.problem
+        if problem.family.gaussian:
+            return 0.6 + 0.005 * columns**2
+        k = columns + problem.n_fixed
+        slow = 5 if problem.family.estimates_theta else 1
+        return 8 + len(problem.root) * (0.06 * slow + 0.006 * k + 0.0004 * k**2)
+
+    @property
+    def picks(self) -> int:
+        """How many states stand in for the posterior in averages; a GLM's are dear to solve."""
+        return DRAWS // (2 if self.problem.family.gaussian else 8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,16 +77,17 @@ class Explored:
     mean: Linear
     best: State
     states: dict[State, int]  # counts that sum to DRAWS
+    modes: dict[State, Mode]  # of the states that were solved for the mean
     evaluations: int  # models enumerated, or steps taken
     unconverged: int
     chains: list[Counter[tuple[int, ...]]]  # the steps that each spent in a model; none if exact
     acceptance: float
 
 
-def resample(weights: dict[State, float]) -> dict[State, int]:
-    """Whole counts in proportion to the weights, by systematic sampling."""
+def resample(weights: Mapping[State, float], picks: int) -> dict[State, int]:
+    """Counts that sum to DRAWS, in proportion to the weights, by systematic picks."""
     cumulative = np.cumsum(list(weights.values()))
-    edges = np.floor(DRAWS * cumulative / cumulative[-1] + 0.5).astype(int)
+    edges = DRAWS // picks * np.floor(picks * cumulative / cumulative[-1] + 0.5).astype(int)
     counts = np.diff(edges, prepend=0).tolist()
     return {state: count for state, count in zip(weights, counts, strict=True) if count}
 

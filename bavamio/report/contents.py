@@ -113,7 +113,7 @@ def _cautions(results: Results) -> list[str]:
         notes.append(f"Not estimated, being constant or aliased with earlier columns: {names}.")
     if not len(estimate.mode.columns) and not spec.terms.intercept:
         notes.append("The model has no coefficients.")
-    return notes
+    return [*notes, *estimate.cautions]
 
 
 def of_results(

@@ -107,6 +107,7 @@ def _estimate(estimate: Estimate, rule: str) -> dict[str, Any]:
         "mean_weight": estimate.mean_weight,
         "aliased": estimate.aliased,
         "n_free": estimate.n_free,
+        "cautions": estimate.cautions,
     }
 
 

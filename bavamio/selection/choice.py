@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..design import Floats
 from ..parallel import Pool
 from ..priors import Prior, size_prior
 from . import criteria
+from .cautions import FOLDS_FAILED, Caution, held_back
 from .engine import Engine, Solution, engine_for
 from .folds import make_folds
 from .grid import GRID_POINTS, JointMode, grid_path
@@ -28,19 +29,20 @@ class Choice:
     prior: Prior
     trace: Trace
     model: Solution
-    held_back: bool  # by the size limit
     folds: int
-    folds_converged: bool
+    cautions: list[Caution]
 
 
-def whole_path(task: Task, settings: Settings, least: int | None = None) -> tuple[Engine, Trace]:
+def whole_path(task: Task, settings: Settings, least: int | None = None) -> Trace:
     """The path up to the size limit, or at least up to a size."""
     engine, prior = engine_for(Problem(task), settings)
     if not settings.adaptive:
-        return engine, grid_path(engine, prior.tau3)[1]
+        return grid_path(engine, prior.tau3)[1]
     search = Refined(engine, prior.tau3, settings.seed)
     search.run(engine.limit.terms + 1 if least is None else least)
-    return engine, search.trace(search.solutions())
+    trace = search.trace(search.solutions())
+    criteria.add_psi(engine, trace)
+    return trace
 
 
 def choose(task: Task, settings: Settings, pool: Pool) -> Choice:
@@ -67,28 +69,26 @@ def choose(task: Task, settings: Settings, pool: Pool) -> Choice:
             if rule == "posterior" or search.complete or reach <= trace.sizes[-1]:
                 break
             least = max(2 * int(trace.sizes[-1]), reach)
-        model = engine.solve(solutions[best].terms, solutions[best].level, solutions[best])
-        solutions[best] = model
-        trace = replace(engine.trace(solutions, trace.complete), criteria=trace.criteria)
-        at_end = _limited(engine, model, rule == "posterior", prior)
+        at_end = _limited(engine, solutions[best], rule == "posterior", prior)
     else:
         solutions, trace = grid_path(engine, prior.tau3)
         best = best_of(solutions, trace)
-        model = solutions[best]
-        cut = len(solutions) < GRID_POINTS and len(model.terms) < engine.problem.n_terms
-        at_end = cut and trace.supports[best] == trace.supports[-1] and trace.criteria["psi"][0] > 0
+        cut = len(solutions) < GRID_POINTS and trace.criteria["psi"][0] > 0
+        at_end = cut and trace.supports[best] == trace.supports[-1]
     if rule == "cv_1se":
         errors = trace.criteria["cv_error"]
         near = np.flatnonzero(errors <= errors[best] + np.nan_to_num(trace.criteria["cv_se"][best]))
         simplest = min([best, *near], key=lambda point: (len(trace.supports[point]), point))
-        if simplest != best:
-            model, at_end = solutions[simplest], False
-            if settings.adaptive:
-                model = engine.solve(model.terms, model.level, model)
+        best, at_end = simplest, at_end and simplest == best
+    model = solutions[best]
+    if settings.adaptive:
+        model = engine.solve(model.terms, model.level, model)
     if rule == "map":
         model = JointMode(engine, prior, settings.method).iterate(model)
-    folds = (0, True) if validation is None else (len(validation.folds), validation.converged)
-    return Choice(engine, prior, trace, model, at_end, *folds)
+    cautions = [held_back(len(model.terms))] if at_end else []
+    if validation is not None and not validation.converged:
+        cautions.append(FOLDS_FAILED)
+    return Choice(engine, prior, trace, model, len(validation.folds) if validation else 0, cautions)
 
 
 def _losses(
@@ -128,7 +128,7 @@ def _first_least(values: Floats) -> int:
 def _limited(engine: Engine, model: Solution, by_posterior: bool, prior: Prior) -> bool:
     """Whether the limit bars a term: any, or one that would raise the posterior."""
     problem, size = engine.problem, len(model.terms)
-    room = engine.limit.columns - problem.widths[list(model.terms)].sum()
+    room = engine.limit.columns - problem.width(model.terms)
     if size < engine.limit.terms and room >= problem.widths.max(initial=0):
         return False
     barred = problem.widths > (room if size < engine.limit.terms else 0)

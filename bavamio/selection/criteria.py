@@ -83,7 +83,7 @@ def add_information(task: Task, problem: Problem, trace: Trace) -> None:
 
 
 def rank_of(problem: Problem, support: tuple[int, ...]) -> int:
-    return problem.n_fixed + int(problem.widths[list(problem.renumbered(support))].sum())
+    return problem.n_fixed + problem.width(problem.renumbered(support))
 
 
 def add_evidence(engine: Engine, trace: Trace) -> None:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from .._core.evidence import Evidence, Kind, LeastSquares
 from .._core.irls import Laplace
+from .._core.losses import Loss
 from .._core.working import Space, WorkingSet
 from ..design import Floats, Ints
 from ..families import LINKS
@@ -37,8 +38,7 @@ def limit_for(problem: Problem, max_size: int | None) -> Limit:
     return Limit(min(problem.n_terms, columns), columns)
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(NamedTuple):
     """A model and its coefficients in standard units, as the kernels order them."""
 
     terms: tuple[int, ...]
@@ -86,6 +86,9 @@ class Engine:
         self.loaded = self.problem.with_parents(terms)
         self.working.load(self.loaded)
 
+    def allows(self, terms: Sequence[int]) -> bool:
+        return len(terms) <= self.limit.terms and self.problem.width(terms) <= self.limit.columns
+
     def solve(self, terms: Sequence[int], level: int, start: Solution | None = None) -> Solution:
         """The mode of one model, from an earlier solution of it if there is one."""
         warm = (None, 0.0) if start is None else (start.coef, start.theta)
@@ -96,7 +99,7 @@ class Engine:
         """Against the model of the fixed columns, averaged over the slab's levels."""
         if not terms:
             return 0.0
-        return float(logsumexp(self.evidence.scores(terms) + self.slab.log_weights))
+        return float(np.logaddexp.reduce(self.evidence.scores(terms) + self.slab.log_weights))
 
     def with_fixed(self, coef: Floats) -> Floats:
         """A kernel's coefficients, after those that least squares projected out."""
@@ -104,16 +107,19 @@ class Engine:
             return np.concatenate([self.problem.fixed_coef, coef])
         return coef
 
-    def to_data(self, solutions: Sequence[Solution], raw: Ints | None = None) -> Linear:
+    def to_data(self, solutions: Sequence[Solution]) -> Linear:
         problem, m = self.problem, self.problem.n_fixed
-        own = [problem.columns_of(solution.terms) for solution in solutions]
-        columns = np.unique(np.concatenate(own))
+        own = problem.columns_of(chain.from_iterable(solution.terms for solution in solutions))
+        columns, places = np.unique(own, return_inverse=True)
         coef = np.zeros((m + len(columns), len(solutions)))
-        for point, solution, cols in zip(coef.T, solutions, own, strict=True):
-            values = self.with_fixed(solution.coef)
-            point[:m] = values[:m]
-            point[m + np.searchsorted(columns, cols)] = values[m:]
-        return problem.to_data(columns, coef, raw)
+        if problem.family.gaussian:
+            coef[:m], free = problem.fixed_coef[:, None], [s.coef for s in solutions]
+        else:
+            coef[:m] = np.column_stack([solution.coef[:m] for solution in solutions])
+            free = [solution.coef[m:] for solution in solutions]
+        points = np.repeat(np.arange(len(free)), [len(values) for values in free])
+        coef[m + places, points] = np.concatenate(free)
+        return problem.to_data(columns, coef)
 
     def trace(self, solutions: Sequence[Solution], complete: bool) -> Trace:
         return Trace(
@@ -126,9 +132,8 @@ class Engine:
         )
 
 
-def _start(problem: Problem, loss: object, offset: Floats) -> Floats:
+def _start(problem: Problem, loss: Loss, offset: Floats) -> Floats:
     """Coefficients of the fixed columns from which Newton's method can begin."""
-    assert callable(loss)
     weights, y, total = problem.sample.weights, problem.response, problem.sample.total
     mean = float(weights @ y) / total
     top = 1 - 1e-6 if problem.family.name == "binomial" else np.inf

@@ -38,10 +38,9 @@ def make_folds(task: Task, cv: Any, seed: int) -> list[Split]:
         labels[_shuffled(classes, np.random.default_rng(seed))] = np.arange(n) % count
         splits = _from_labels(labels)
     elif hasattr(cv, "split"):
-        splits = [
-            (np.asarray(train, dtype=np.intp), np.asarray(test, dtype=np.intp))
-            for train, test in cv.split(np.zeros((n, 1)), rows.y)
-        ]
+        splits = [_read_split(pair, n) for pair in cv.split(np.zeros((n, 1)), rows.y)]
+    elif _are_pairs(cv):
+        splits = [_read_split(pair, task.spec.n_given, rows.positions) for pair in cv]
     else:
         splits = _from_labels(_read_labels(task, rows, cv))
     if len(splits) < 2:
@@ -61,9 +60,27 @@ def make_folds(task: Task, cv: Any, seed: int) -> list[Split]:
     return splits
 
 
+def _are_pairs(cv: Any) -> bool:
+    pairs = isinstance(cv, list | tuple) and len(cv) > 0 and isinstance(cv[0], list | tuple)
+    return pairs and len(cv[0]) == 2 and isinstance(cv[0][0], np.ndarray | list | range)
+
+
+def _read_split(pair: Any, n: int, positions: Ints | None = None) -> Split:
+    """Train and test positions among n rows, of which only those at `positions` are in use."""
+    parts = []
+    for given in map(np.asarray, pair):
+        if given.dtype == bool and given.shape == (n,):
+            given = np.flatnonzero(given)
+        if given.size and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= n):
+            raise ValueError(f"The splits of cv must hold row positions from 0 to {n - 1:,}.")
+        used = np.isin(np.arange(n) if positions is None else positions, given)
+        parts.append(np.flatnonzero(used))
+    return parts[0], parts[1]
+
+
 def plain_folds(task: Task, cv: Any, count: int) -> int | Ints:
     """Folds as plain data that a subsample can use again: labels, or else their count."""
-    if isinstance(cv, Integral) or hasattr(cv, "split"):
+    if isinstance(cv, Integral) or hasattr(cv, "split") or _are_pairs(cv):
         return count
     return _read_labels(task, task.rows("Cross-validation"), cv)
 

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from .._core.mm import Majorizer
+from .._core.grid import Grid
 from ..design import Floats
 from ..priors import Prior
 from .engine import Engine, Solution
@@ -16,6 +15,7 @@ from .screening import capacity, holds_all, leading
 
 GRID_POINTS = 100
 MAX_MM_STEPS = 1000
+BATCH = 8  # values of psi that one pass over the columns checks
 
 
 class Stepper:
@@ -26,34 +26,59 @@ class Stepper:
 
     def __init__(self, engine: Engine, tau3: float, unit: float) -> None:
         self.engine, self.unit = engine, unit
-        self.mm = Majorizer(engine.evidence, tau3 / unit)
-        self.empty = engine.solve((), 0)
-        problem = engine.problem
-        scores = engine.evidence.mode((), 0, self.empty.coef, self.empty.theta, True).scores
-        self.pulls = problem.pulls(scores[:, None])[:, 0]
-        self.psi_max = unit * self.pulls.max(initial=0.0)
+        self.grid = Grid(engine.evidence, tau3 / unit, MAX_MM_STEPS)
+        problem, mode = engine.problem, engine.evidence.mode((), 0, None, 0.0, True)
+        self.empty = Solution((), 0, mode.coef, mode.theta, mode.converged)
+        pulls = problem.pulls(mode.scores[:, None])[:, 0]
+        self.psi_max = unit * pulls.max(initial=0.0)
         columns = problem.n_columns if holds_all(problem) else capacity(problem) // 2
-        engine.load(leading(problem, self.pulls, max(columns, 1)))
+        engine.load(leading(problem, pulls, max(columns, 1)))
 
-    def solve(self, psi: float, start: Solution, convex: bool) -> Solution:
-        """MM from a start; if `convex`, only its first step from zero, an elastic net."""
+    @property
+    def screening(self) -> bool:
+        return len(self.engine.loaded) < self.engine.problem.n_terms
+
+    def _valid(self, scores: Floats, psi: Floats) -> int:
+        """How many of the scores in turn leave every outside term under their psi.
+
+        If not all do, the terms that pull hardest are loaded.
+        """
         engine, problem = self.engine, self.engine.problem
-        psi /= self.unit
-        if not np.isin(start.terms, engine.loaded).all():
-            engine.load(np.concatenate([engine.loaded, np.array(start.terms, dtype=np.intp)]))
+        pulls = problem.pulls(scores.reshape(len(psi), -1).T) / psi
+        pulls[engine.loaded] = -1.0
+        broken = np.flatnonzero(pulls.max(axis=0) > 1)
+        if not len(broken):
+            return len(psi)
+        more = leading(problem, pulls[:, broken[0] :].max(axis=1), 32 + len(engine.loaded) // 2)
+        engine.load(np.concatenate([engine.loaded, more]))
+        return int(broken[0])
+
+    def solve(self, psi: float, start: Solution) -> Solution:
+        """MM from a model."""
+        engine, psi = self.engine, psi / self.unit
+        engine.load(np.concatenate([engine.loaded, np.array(start.terms, dtype=np.intp)]))
         while True:
-            terms, coef, theta, converged, _, scores = self.mm.solve(
-                psi, start.terms, start.coef, start.theta, start.level, convex, MAX_MM_STEPS
-            )
-            found = Solution(terms, start.level, coef, theta, converged)
-            if len(engine.loaded) == problem.n_terms:
-                return found
-            pulls = problem.pulls(np.column_stack(scores)).max(axis=1)
-            pulls[engine.loaded] = -1.0
-            if pulls.max() <= psi:
-                return found
-            more = leading(problem, pulls, max(32, len(engine.loaded) // 2))
-            engine.load(np.concatenate([engine.loaded, more]))
+            found, _, scores = self.grid.solve(psi, start, self.screening)
+            count = len(scores) // len(engine.problem.root)
+            if not count or self._valid(scores, np.full(count, psi)) == count:
+                return Solution(*found)
+
+    def path(self, grid: Floats) -> list[Solution]:
+        """MM from zero at each psi, for as long as the models keep within the size limit."""
+        engine, net = self.engine, self.empty
+        models = [net] * int(np.sum(grid >= self.psi_max))
+        while len(models) < len(grid):
+            part = grid[len(models) :][: BATCH if self.screening else None] / self.unit
+            found, last, scores, ends = self.grid.path(part, net, self.screening)
+            good = len(found)
+            if len(scores):
+                psi = np.repeat(part[:good], np.diff(ends, prepend=0))
+                good = int(np.searchsorted(ends, self._valid(scores, psi), side="right"))
+            models += [Solution(*model) for model in found[:good]]
+            if not engine.allows(models[-1].terms if models else ()):
+                return models[:-1] or [self.empty]
+            net = Solution(*last)
+        return models
 
 
 def data_unit(engine: Engine) -> float:
@@ -69,18 +94,7 @@ def grid_path(
     if grid is None:
         points = GRID_POINTS if stepper.psi_max > 0 else 1
         grid = stepper.psi_max * (1 - np.arange(points) / points)
-    solutions: list[Solution] = []
-    net = stepper.empty
-    for psi in grid:
-        found = net
-        if psi < stepper.psi_max:
-            net = stepper.solve(psi, net, convex=True)
-            found = stepper.solve(psi, net, convex=False)
-        columns = engine.problem.widths[list(found.terms)].sum()
-        if len(found.terms) > engine.limit.terms or columns > engine.limit.columns:
-            break
-        solutions.append(replace(found, converged=found.converged and net.converged))
-    solutions = solutions or [stepper.empty]
+    solutions = stepper.path(grid)
     trace = engine.trace(solutions, complete=True)
     trace.criteria["psi"] = grid[: len(solutions)]
     return solutions, trace
@@ -102,11 +116,8 @@ class JointMode:
         objective = engine.evidence.objective(model.terms, model.level, model.coef, model.theta)
         if not engine.df:
             return 1.0, objective
-        df = engine.problem.count + self._columns(model) + 2 * self.prior.tau1 + 2
+        df = engine.problem.count + engine.problem.width(model.terms) + 2 * self.prior.tau1 + 2
         return max(objective + engine.extra, 1e-300) / df * self.unit**2, df
-
-    def _columns(self, model: Solution) -> int:
-        return int(self.engine.problem.widths[list(model.terms)].sum())
 
     def objective(self, model: Solution) -> float:
         """Minus the log joint density, up to a constant."""
@@ -114,7 +125,7 @@ class JointMode:
         lam = self.engine.slab.values[model.level]
         return (
             0.5 * misfit * (1 + math.log(noise))
-            + 0.5 * self._columns(model) * math.log(2 * math.pi / lam)
+            + 0.5 * self.engine.problem.width(model.terms) * math.log(2 * math.pi / lam)
             - len(model.terms) * self.log_odds
         )
 
@@ -132,9 +143,8 @@ class JointMode:
             rho = noise * (math.log(2 * math.pi * noise / lam) - 2 * self.log_odds)
             if rho <= 0:  # a term would earn its place by being there: MM has nothing to shrink
                 return self.engine.solve(model.terms, model.level)
-            found = stepper.solve(rho / (2 * slope), model, convex=False)
-            limit = self.engine.limit
-            if len(found.terms) > limit.terms or self._columns(found) > limit.columns:
+            found = stepper.solve(rho / (2 * slope), model)
+            if not self.engine.allows(found.terms):
                 return model
             model = found
-        return replace(model, converged=False)
+        return model._replace(converged=False)

@@ -7,7 +7,7 @@ renumbered to count only the free ones.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -160,6 +160,10 @@ class Problem:
         which = np.fromiter(terms, dtype=np.intp)
         return which if self.n_columns == self.n_terms else ranges(self.starts, which)
 
+    def width(self, terms: Sequence[int]) -> int:
+        """The number of columns that these terms have."""
+        return len(terms) if self.n_columns == self.n_terms else int(self.widths[list(terms)].sum())
+
     def with_parents(self, terms: Ints) -> Ints:
         """The terms in their order, each once, and then the parents that they lack."""
         if len(self.parents):
@@ -167,10 +171,14 @@ class Problem:
         return terms[np.sort(np.unique(terms, return_index=True)[1])]
 
     def original(self, terms: Iterable[int]) -> Support:
+        if self.n_terms == len(self.spec.terms.names):
+            return tuple(sorted(map(int, terms)))
         return tuple(sorted(self.free[list(terms)].tolist()))
 
     def renumbered(self, support: Iterable[int]) -> Support:
         """The free ones among the design's terms, in this problem's numbers."""
+        if self.n_terms == len(self.spec.terms.names):
+            return tuple(support)
         wanted = np.fromiter(support, dtype=np.intp)
         places = np.searchsorted(self.free, wanted)
         inside = places < self.n_terms
@@ -249,7 +257,13 @@ class Problem:
             places.append(np.tile(start + np.arange(block.shape[1]), len(block)))
             values.append(block.ravel())
         parts = self.unit * np.concatenate(values), (np.concatenate(rows), np.concatenate(places))
-        M = sparse.coo_array(parts, shape=(1 + len(raw), m + len(columns))).tocsr()
+        shape = (1 + len(raw), m + len(columns))
+        M: Matrix
+        if isinstance(coef, np.ndarray) and shape[0] * shape[1] < 1 << 14:
+            M = np.zeros(shape)
+            M[parts[1]] = parts[0]
+        else:
+            M = sparse.coo_array(parts, shape=shape).tocsr()
         return Linear(raw, self.center[raw], M @ coef)
 
 

@@ -158,6 +158,7 @@ class Estimate:
     mean_weight: float | None  # None without weights
     aliased: Ints  # included columns that those before them span; their coefficients are zero
     n_free: int  # terms that could be selected
+    cautions: tuple[str, ...] = ()  # warnings that the other fields do not imply
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.sampler import Chain
 from .._core.search import Search
-from ..design import Ints
+from ..design import Floats, Ints
 from .engine import Engine, Solution
 from .records import Trace
 from .screening import capacity, holds_all, leading, move_gains
@@ -16,8 +16,10 @@ from .screening import capacity, holds_all, leading, move_gains
 MARGIN = 15.0  # the path stops once its log posterior is this far below the best
 WHOLE_PATH = 30  # with so few terms it never stops early
 CLIMBS = 4
-WALK = 4000
-HEAT = 1.0
+WALK = 24_000  # steps, with 40 rows or fewer
+LEGS = 4
+FLAT = 30
+GLM = 20
 
 
 class Refined:
@@ -71,7 +73,7 @@ class Refined:
         problem, scores = self.problem, self.search.tip_scores()
         pulls = problem.pulls(scores[:, None])[:, 0]
         tip = self.model(-1).terms
-        columns = problem.n_columns if self.everything else capacity(problem) + len(tip)
+        columns = problem.n_columns if self.everything else capacity(problem) + len(tip) // 2
         self._load(leading(problem, pulls, columns), tip)
         pulls[self.engine.loaded] = -1.0
         self.search.screened(scores, pulls.max())
@@ -99,26 +101,33 @@ class Refined:
                 )
             for size in starts:
                 search.climb(size)
-            self._walk(adds, swaps)
+            self._walk(np.maximum(adds, swaps))
         search.spread()
 
-    def _walk(self, adds: np.ndarray, swaps: np.ndarray) -> None:
-        engine, best = self.engine, self.best
+    def _walk(self, gains: Floats) -> None:
+        """Sample near the best model, and climb from the best met: a climb cannot cross a valley.
+
+        Rival modes are a trouble of few rows, so the steps fall quickly as the rows grow.
+        """
+        engine, problem, best = self.engine, self.problem, self.best
         terms = engine.loaded
-        if len(terms) < 3 or not WALK:
+        steps = WALK * min(40 / problem.count, 1.0) ** 2.5
+        steps = min(steps, 4 * 2.0 ** min(len(terms), 20)) / (1 if problem.family.gaussian else GLM)
+        if steps < 100:
             return
-        weights = np.ones(len(terms))
+        weights = 1 / (np.argsort(np.argsort(-gains[terms], kind="stable")) + FLAT)
         seed = int(self.rng.integers(2**63))
         chain = Chain(engine.evidence, terms, weights, np.zeros((0, 2), dtype=np.intp), seed)
         chain.start(best.terms, best.level)
-        chain.walk(WALK if self.problem.family.gaussian else 0, HEAT)
-        found, level, value = chain.best
-        if math.isfinite(value):
-            self.search.climb_from(found, level)
+        for _ in range(LEGS):
+            chain.walk(int(steps / LEGS))
+            found, level, value = chain.best
+            if math.isfinite(value):
+                self.search.climb_from(found, level)
 
     def solutions(self) -> list[Solution]:
         sizes = np.flatnonzero(np.isfinite(self.search.posteriors()))
-        return [self.model(size) for size in sizes]
+        return [self.model(size) for size in sizes.tolist()]
 
     def trace(self, solutions: list[Solution]) -> Trace:
         trace = self.engine.trace(solutions, self.complete)
@@ -127,8 +136,8 @@ class Refined:
         return trace
 
 
-def _peaks(posteriors: np.ndarray) -> list[int]:
-    """Sizes to climb from: the local maxima, best first, and the largest size."""
+def _peaks(posteriors: Floats) -> list[int]:
+    """Sizes to climb from: the local maxima, best first."""
     padded = np.concatenate([[-np.inf], posteriors, [-np.inf]])
     peaks = np.flatnonzero((posteriors >= padded[:-2]) & (posteriors > padded[2:]))
     peaks = peaks[posteriors[peaks] > posteriors.max() - MARGIN]

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg
 
 from ..design import Floats, Ints
 from .engine import Engine, Solution
 from .problem import Problem
 
+LEAST, MOST = 32, 200
+
 
 def capacity(problem: Problem) -> int:
     """Columns to hold beside the model's: about as many as stay in cache."""
-    return int(np.clip((1 << 17) // len(problem.root), 48, 512))
+    return min(max((1 << 17) // len(problem.root), LEAST), MOST)
 
 
 def holds_all(problem: Problem) -> bool:
@@ -45,7 +46,7 @@ def move_gains(engine: Engine, model: Solution) -> tuple[Floats, Floats]:
         Z -= problem.basis @ (problem.basis.T @ Z)
     k = Z.shape[1]
     b = found.coef[len(found.coef) - k :]
-    inverse = linalg.inv(curvature * (Z.T @ Z) + lam * np.eye(k)) if k else np.zeros((0, 0))
+    inverse = np.linalg.inv(curvature * (Z.T @ Z) + lam * np.eye(k))
     a = np.maximum(np.diag(inverse), 1e-300)
     noise = (found.objective + engine.extra) / engine.df if engine.df else 1.0
     noise = max(noise, 1e-15)

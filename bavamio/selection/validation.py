@@ -93,6 +93,8 @@ def _losses(task: Task, rows: Rows, test: Ints, trace: Trace) -> list[float]:
     if rows.offset is not None:
         etas += rows.offset[test, None]
     family, y, weights = task.spec.family, rows.y[test], prior_weights(rows)[test]
+    if family.gaussian:
+        return (weights @ (y[:, None] - etas) ** 2).tolist()
     # Deviances at different theta cannot be compared; likelihoods can.
     loss = family.twice_loss if family.estimates_theta else family.deviance
     return [loss(y, eta, weights, theta) for eta, theta in zip(etas.T, trace.theta, strict=True)]
