@@ -174,13 +174,13 @@ cdef class Majorizer:
                 crossing = i
         if self.working.structured:  # a block's norm bends, so the step may need halving
             before = self.penalty(self.b.data(), True)
-            while length > 1e-6:
+            while length > 1e-6 and length * square > 1e-13 * before:  # else rounding decides
                 moved = self.b
                 for i in range(k):
                     moved[self.factored[i]] += length * self.step[i]
                 if (
                     self.penalty(moved.data(), True) - before - length * linear
-                    + 0.5 * length * length * square <= 1e-14 * before
+                    + 0.5 * length * length * square <= 0
                 ):
                     break
                 length /= 2

@@ -99,7 +99,7 @@ def _propose(target: Target, interest: Floats) -> Proposal:
     Z *= 1 / (np.linalg.norm(Z, axis=0) + 1e-300)
     likely = np.flatnonzero(interest[near] > 0.05)
     closeness = np.abs(Z[:, likely].T @ Z) * weights[near] ** 0.1
-    closeness[np.arange(len(likely)), likely] = 0
+    closeness[np.arange(len(likely)), likely] = -1  # never with itself
     partners = np.argsort(-closeness, axis=1, kind="stable")[:, : min(3, len(near) - 1)]
     pairs = np.column_stack([np.repeat(near[likely], partners.shape[1]), near[partners].ravel()])
     return Proposal(held, weights, np.ascontiguousarray(pairs))

@@ -15,11 +15,10 @@ from .screening import capacity, holds_all, leading, move_gains
 
 MARGIN = 15.0  # the path stops once its log posterior is this far below the best
 WHOLE_PATH = 30  # with so few terms it never stops early
-CLIMBS = 4
+CLIMBS = 4  # peaks of the path to climb from
 WALK = 24_000  # steps, with 40 rows or fewer
-LEGS = 4
-FLAT = 30
-GLM = 20
+LEGS = 4  # of the walk, each followed by a climb
+FLAT = 30  # the term of rank r is proposed in proportion to 1 / (r + FLAT)
 
 
 class Refined:
@@ -45,7 +44,7 @@ class Refined:
         """Search at least up to this size, and on until the posterior has clearly fallen."""
         problem, evidence = self.problem, self.engine.evidence
         if problem.n_terms <= WHOLE_PATH:
-            least = problem.n_terms
+            least = problem.n_terms + 1
         if self.complete or not self.engine.limit.terms:
             self.complete = True
             return
@@ -107,13 +106,14 @@ class Refined:
     def _walk(self, gains: Floats) -> None:
         """Sample near the best model, and climb from the best met: a climb cannot cross a valley.
 
-        Rival modes are a trouble of few rows, so the steps fall quickly as the rows grow.
+        Rival modes are a trouble of few rows, so the steps fall quickly as the rows grow. For
+        GLMs a walk costs twenty times as much, and in simulations it found nothing better.
         """
         engine, problem, best = self.engine, self.problem, self.best
         terms = engine.loaded
         steps = WALK * min(40 / problem.count, 1.0) ** 2.5
-        steps = min(steps, 4 * 2.0 ** min(len(terms), 20)) / (1 if problem.family.gaussian else GLM)
-        if steps < 100:
+        steps = min(steps, 4 * 2.0 ** min(len(terms), 20))
+        if steps < 100 or not problem.family.gaussian:
             return
         weights = 1 / (np.argsort(np.argsort(-gains[terms], kind="stable")) + FLAT)
         seed = int(self.rng.integers(2**63))

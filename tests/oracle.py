@@ -1,0 +1,147 @@
+"""The model in plain NumPy, written from its definition and sharing no code with bavamio."""
+
+import itertools
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, logsumexp
+
+GAUSSIAN_LAMS = 10 ** (np.arange(-8, 3) / 2)
+LOGISTIC_LAMS = 10 ** (np.arange(-1, 3) / 2)
+
+
+def public_data(name):
+    path = Path(os.environ.get("BAVAMIO_DATA", Path(__file__).parents[2] / "shared/data")) / name
+    if not path.exists():
+        pytest.skip(f"{name} is not in the folder that BAVAMIO_DATA names")
+    return pd.read_csv(path)
+
+
+def correlated(rng, n, p, rho):
+    """Columns with correlation rho ** distance."""
+    X = rng.standard_normal((n, p))
+    for j in range(1, p):
+        X[:, j] = rho * X[:, j - 1] + math.sqrt(1 - rho**2) * X[:, j]
+    return X
+
+
+def sparse_problem(seed, n=80, p=8, rho=0.5, size=3, family="gaussian", effect=1.0):
+    rng = np.random.default_rng(seed)
+    X = correlated(rng, n, p, rho)
+    beta = np.zeros(p)
+    beta[rng.choice(p, size, replace=False)] = effect * rng.choice([-1, 1], size)
+    return X, respond(rng, family, X @ beta), beta
+
+
+def respond(rng, family, eta):
+    if family == "gaussian":
+        return eta + rng.standard_normal(len(eta))
+    if family == "binomial":
+        return rng.binomial(1, expit(eta)).astype(float)
+    mean = np.exp(1 + 0.4 * eta)
+    if family == "gamma":
+        return rng.gamma(5, mean / 5)
+    return rng.poisson(mean * rng.gamma(3, 1 / 3, len(eta)) if family != "poisson" else mean)
+
+
+def names(columns):
+    return [f"x{j + 1}" for j in columns]
+
+
+def standardise(X):
+    return (X - X.mean(axis=0)) / X.std(axis=0, ddof=1)
+
+
+def whiten(block, w):
+    """A block, centred, with identity covariance under weights of mean one."""
+    block = block - np.average(block, axis=0, weights=w)
+    values, vectors = np.linalg.eigh(block.T @ (block * w[:, None]) / (len(w) - 1))
+    return block @ vectors / np.sqrt(values)
+
+
+def log_size_prior(p, k):
+    return -math.log(math.comb(p, min(k, p // 2)))
+
+
+def gaussian_fit(Z, F, y, w, lam):
+    """The log evidence up to a constant, and the fitted values, with F unpenalised."""
+    root = np.sqrt(w)[:, None]
+    A = np.hstack([F, Z]) * root
+    ridge = np.diag([0.0] * F.shape[1] + [lam] * Z.shape[1])
+    b = np.linalg.solve(A.T @ A + ridge, A.T @ (y * root[:, 0]))
+    fitted = np.hstack([F, Z]) @ b
+    misfit = w @ (y - fitted) ** 2 + b @ ridge @ b
+    log_det = np.linalg.slogdet(A.T @ A + ridge)[1] - Z.shape[1] * math.log(lam)
+    return -0.5 * log_det - 0.5 * (len(y) - F.shape[1]) * math.log(misfit), fitted
+
+
+def logistic_fit(Z, F, y, w, lam):
+    """The Laplace evidence and the linear predictor."""
+    A = np.hstack([F, Z])
+    ridge = np.diag([0.0] * F.shape[1] + [lam] * Z.shape[1])
+    b = np.zeros(A.shape[1])
+    for _ in range(50):
+        mu = expit(A @ b)
+        H = A.T @ (A * (w * mu * (1 - mu))[:, None]) + ridge
+        step = np.linalg.solve(H, A.T @ (w * (y - mu)) - ridge @ b)
+        b += step
+        if np.abs(step).max() < 1e-12:
+            break
+    eta = A @ b
+    log_det = np.linalg.slogdet(H)[1] - Z.shape[1] * math.log(lam)
+    return w @ (y * eta - np.logaddexp(0, eta)) - 0.5 * (b @ ridge @ b + log_det), eta
+
+
+class BruteForce:
+    """Every model at every lam. `blocks` maps a term to its raw columns."""
+
+    def __init__(self, blocks, y, *, lams=None, logistic=False, parents=None, fixed=None, w=None,
+                 kappa=None):  # fmt: skip
+        n, terms = len(y), list(blocks)
+        w = np.ones(n) if w is None else w / w.mean()
+        F = np.ones((n, 1)) if fixed is None else np.column_stack([np.ones(n), fixed])
+        Z = {t: whiten(np.asarray(block, float).reshape(n, -1), w) for t, block in blocks.items()}
+        if lams is None:
+            lams = LOGISTIC_LAMS if logistic else GAUSSIAN_LAMS
+        fit = logistic_fit if logistic else gaussian_fit
+        self.models, logs, fitted = [], [], []
+        for k in range(len(terms) + 1):
+            prior = log_size_prior(len(terms), k)
+            prior = prior if kappa is None else k * math.log(kappa / (1 - kappa))
+            for model in itertools.combinations(terms, k):
+                if all(set((parents or {}).get(t, ())) <= set(model) for t in model):
+                    columns = np.hstack([np.zeros((n, 0)), *(Z[t] for t in model)])
+                    found = [fit(columns, F, y, w, lam) for lam in lams]
+                    self.models.append(list(model))
+                    logs.append([value + prior for value, _ in found])
+                    fitted.append([values for _, values in found])
+        self.logs = np.array(logs)
+        weights = np.exp(self.logs - logsumexp(self.logs))
+        self.probabilities = weights.sum(axis=1)
+        self.best = self.models[int(np.argmax(self.logs.max(axis=1)))]
+        self.inclusion = {t: self.probabilities @ [t in m for m in self.models] for t in terms}
+        self.linear = np.einsum("ml,mln->n", weights, np.array(fitted))
+
+
+def columns_as_terms(X):
+    return dict(zip(names(range(X.shape[1])), X.T, strict=True))
+
+
+def best_gaussian_model(X, y):
+    """The best pair of a model and a lam, by eigenvalues, quickly enough for 2^12 models."""
+    (n, p), Z, y = X.shape, standardise(X), y - y.mean()
+    G, c = Z.T @ Z, Z.T @ y
+    best = (-0.5 * (n - 1) * math.log(y @ y), ())
+    for k in range(1, p + 1):
+        S = np.array(list(itertools.combinations(range(p), k)))
+        values, vectors = np.linalg.eigh(G[S[:, :, None], S[:, None, :]])
+        along = np.einsum("mij,mi->mj", vectors, c[S]) ** 2
+        for lam in GAUSSIAN_LAMS:
+            misfit = y @ y - (along / (values + lam)).sum(axis=1)
+            logs = -0.5 * np.log1p(values / lam).sum(axis=1) - 0.5 * (n - 1) * np.log(misfit)
+            best = max(best, (logs.max() + log_size_prior(p, k), tuple(S[logs.argmax()])))
+    return names(best[1])
