@@ -61,8 +61,8 @@ class Posterior(PosteriorReports):
             worst = int(np.argmax(found.errors))
             warn(
                 f"The chains disagree: the inclusion probability of "
-                f"{self._spec.terms.names[target.problem.free[worst]]!r} has a Monte Carlo error of "
-                f"{found.errors[worst]:.3f}. Run them longer, with "
+                f"{self._spec.terms.names[target.problem.free[worst]]!r} has a Monte Carlo "
+                f"error of {found.errors[worst]:.3f}. Run them longer, with "
                 f"n_steps={4 * found.evaluations // len(found.chains):_} or more.",
                 ConvergenceWarning,
             )
@@ -228,4 +228,6 @@ class Posterior(PosteriorReports):
             self._spec, self._results._task, mean, newdata, which, interval, alpha, extras
         )
         draws = self._draws if prediction.needs_draws(request) else None
-        return prediction.predict_averaged(request, mean, draws, self._results._estimate.mean_weight)
+        return prediction.predict_averaged(
+            request, mean, draws, self._results._estimate.mean_weight
+        )

@@ -142,7 +142,9 @@ class Model:
         task, pool = self._task, Pool(n_jobs, progress)
         with one_blas_thread():
             choice = choose(task, settings, pool)
-            settings = replace(settings, cv=plain_folds(task, cv, choice.folds) if choice.folds else 10)
+            settings = replace(
+                settings, cv=plain_folds(task, cv, choice.folds) if choice.folds else 10
+            )
             path = Path(task.spec, settings, choice.trace, task)
             return Results._of(
                 path, choice.engine, choice.prior, settings.select, choice.model, choice.cautions

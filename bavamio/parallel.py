@@ -62,7 +62,9 @@ class Pool:
         if self.progress is not None:
             checks.flag(self.progress, "progress")
 
-    def map(self, function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], what: str) -> list[T]:
+    def map(
+        self, function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], what: str
+    ) -> list[T]:
         if self.n_jobs == 1:
             return list(self._shown((function(*job) for job in jobs), len(jobs), what))
         from joblib import Parallel, delayed

@@ -37,7 +37,9 @@ class Request:
         if bounds is None:
             return pd.Series(mean, index=self.index)
         bounds[np.isnan(mean)] = np.nan
-        return pd.DataFrame({"mean": mean, "lower": bounds[:, 0], "upper": bounds[:, 1]}, self.index)
+        return pd.DataFrame(
+            {"mean": mean, "lower": bounds[:, 0], "upper": bounds[:, 1]}, self.index
+        )
 
     def on_scale(self, eta: Floats) -> Floats:
         return eta if self.linear_scale else self.spec.family.mean(eta)

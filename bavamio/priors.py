@@ -146,6 +146,6 @@ def size_prior(p: int, largest: int, rule: float | str | None) -> Floats:
     if rule == "uniform":
         return np.zeros(largest + 1)
     if isinstance(rule, float):
-        return k * (math.log(rule) - math.log1p(-rule))
+        return k.astype(np.float64) * (math.log(rule) - math.log1p(-rule))
     j = np.minimum(k, p // 2 if rule is None else p)
     return math.log(p + 1) + betaln(j + 1, p - j + 1)

@@ -45,7 +45,15 @@ class Results(ResultsReports):
         return cls(path, with_warnings(task, engine, found, eta, cautions), eta, rule)
 
     @classmethod
-    def _of(cls, path: Path, engine: Engine, prior: Prior, rule: str, model: Solution, cautions: Sequence[Caution] = ()) -> Results:
+    def _of(
+        cls,
+        path: Path,
+        engine: Engine,
+        prior: Prior,
+        rule: str,
+        model: Solution,
+        cautions: Sequence[Caution] = (),
+    ) -> Results:
         return cls._at_mode(
             path, engine, prior, rule, engine.problem.original(model.terms),
             engine.to_data([model]), float(engine.slab.values[model.level]), model.theta,

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from . import checks
-from .design import Floats, Ints
+from .design import Floats
 from .model import GLM
 from .priors import Prior
 from .report.extras import require

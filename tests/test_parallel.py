@@ -20,7 +20,12 @@ def outputs(family, **options):
     res = bavamio.GLM(y, X, family).fit(select="cv", cv=4, seed=7, **options)
     shares = res.inclusion_probabilities("subsample", n_subsamples=3, **options)
     posterior = res.posterior(n_steps=1000, **options)
-    parts = [res.path.to_frame().cv_error, shares, posterior.inclusion_probabilities, posterior.params]
+    parts = [
+        res.path.to_frame().cv_error,
+        shares,
+        posterior.inclusion_probabilities,
+        posterior.params,
+    ]
     return pd.concat(parts)
 
 

@@ -51,7 +51,9 @@ def test_prediction_intervals_cover_new_responses(family):
         # A discrete response covers more than asked with the ends, and less without them.
         assert np.mean((table.lower <= y[400:]) & (y[400:] <= table.upper)) > 0.86
         assert np.mean((table.lower < y[400:]) & (y[400:] < table.upper)) < 0.94
-        np.testing.assert_allclose(source.predict(X[405:406], interval="prediction", alpha=0.1), table[5:6])
+        np.testing.assert_allclose(
+            source.predict(X[405:406], interval="prediction", alpha=0.1), table[5:6]
+        )
         linear = source.params.iloc[0] + X @ source.params.iloc[1:]
         np.testing.assert_allclose(source.predict(X, which="linear"), linear, atol=1e-10)
 
@@ -63,7 +65,10 @@ def test_averaged_intervals_carry_the_uncertainty_of_the_model_when_p_exceeds_n(
     posterior = res.posterior(n_steps=20_000)
     table = posterior.predict(X[40:], interval="prediction")
     assert np.mean((table.lower <= y[40:]) & (y[40:] <= table.upper)) > 0.88
-    widths = [s.predict(X[40:], interval="confidence").eval("upper - lower").mean() for s in (res, posterior)]
+    widths = [
+        s.predict(X[40:], interval="confidence").eval("upper - lower").mean()
+        for s in (res, posterior)
+    ]
     assert widths[1] > widths[0]
 
 
@@ -81,5 +86,7 @@ def test_a_timestamp_column_keeps_its_digits():
     X, y, _ = oracle.sparse_problem(0, 100, 3)
     plain, shifted = (bavamio.OLS(y, X + shift).fit() for shift in (0, 1e9))
     np.testing.assert_allclose(
-        shifted.predict(X + 1e9, interval="confidence"), plain.predict(X, interval="confidence"), atol=1e-5
+        shifted.predict(X + 1e9, interval="confidence"),
+        plain.predict(X, interval="confidence"),
+        atol=1e-5,
     )

@@ -97,6 +97,7 @@ cdef class Laplace(Evidence):
         """Take the Hessian from the working set, if its weights are close to the point's."""
         cdef idx i, j, m = self.working.n_fixed, k = point.coef.size()
         cdef Indices slots
+        cdef double own = 0, held = 0
         for j in range(k):
             slots.push_back(j if j < m else self.working.slot(point.cols[j - m]))
             if slots[j] >= self.working.width:
@@ -104,9 +105,12 @@ cdef class Laplace(Evidence):
         if not self.working.near(point.curve, BORROW_SLACK):
             return False
         self.working.prepare(slots.data(), k)
+        for i in range(self.working.rows):
+            own += point.curve[i]
+            held += self.working.curve[i]
         for j in range(k):
             for i in range(j + 1):
-                self.hessian[j * k + i] = self.working.gram[slots[j]][slots[i]]
+                self.hessian[j * k + i] = own / held * self.working.gram[slots[j]][slots[i]]
         return True
 
     cdef double penalised(self, Point* point) except? -1 nogil:
@@ -152,7 +156,7 @@ cdef class Laplace(Evidence):
                 point.z = self.step
                 break
             if self.floor > -INFINITY and fall > 0.1 and not self.loss.theta:
-                # Give up if twice the predicted fall is too little; a moving theta breaks the bound.
+                # Give up if twice the predicted fall is too little, unless theta can move.
                 point.objective = 2 * (value + self.loss.constant() - fall)
                 self.finish(point)
                 if point.score < self.floor:

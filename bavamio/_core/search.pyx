@@ -122,6 +122,12 @@ cdef class Search:
             self.family.data(), self.family.size(), point.level,
         )
 
+    cdef double worth(self, const Point* point) noexcept nogil:
+        """The least predicted gain that is worth solving for; an iterative solve is dear."""
+        if self.evidence.exact:
+            return BETTER
+        return 0.02 if self.evidence.log_posterior(point) > self.top - CONTENDER else 0.5
+
     cdef bint improves(self) noexcept nogil:
         return (
             self.evidence.log_posterior(&self.trial)
@@ -165,7 +171,7 @@ cdef class Search:
             self.look(&self.work, made < (50 if contender else 2))
             moved = False
             for i in range(min(<idx>self.near.swaps.size(), 2)):
-                if self.near.swaps[i].gain > (BETTER if self.evidence.exact else 0.02):
+                if self.near.swaps[i].gain > self.worth(&self.work):
                     self.attempt(&self.work, self.near.swaps[i])
                     moved = self.improves()
                     if moved:
@@ -183,7 +189,7 @@ cdef class Search:
             step = self.near.drops[0]
             if self.holds(self.work.terms, step.drop) or (
                 self.evidence.log_posterior(&self.work) + step.gain
-                <= self.posterior(self.work.terms.size() - 1)
+                <= self.posterior(self.work.terms.size() - 1) + self.worth(&self.work)
             ):
                 break
             self.attempt(&self.work, step)
@@ -302,6 +308,11 @@ cdef class Search:
                 return 0
         self.work = self.table[size]
         self.evidence.solve(&self.work, 0)
+        if self.work.score < self.table[size].score - BETTER:  # a borrowed Hessian flattered it
+            self.table[size].score, self.top = self.work.score, -INFINITY
+            for j in range(<idx>self.table.size()):
+                if self.posterior(j) > self.top + BETTER:
+                    self.top, self.best = self.posterior(j), j
         return 1
 
     def climb(self, idx size):

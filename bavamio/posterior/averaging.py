@@ -47,7 +47,9 @@ class _Layout:
         # A g slab moves the coefficients only part of the way from the empty model's.
         shrinkage = np.repeat(self.shrinkage, self.lengths)
         self.means: Floats = shrinkage * np.concatenate(coefs)
-        self.means[fixed] += (1 - shrinkage[fixed]) * engine.with_fixed(self.null.coef)[self.rows[fixed]]
+        self.means[fixed] += (1 - shrinkage[fixed]) * engine.with_fixed(self.null.coef)[
+            self.rows[fixed]
+        ]
 
 
 def mean_of(target: Target, states: dict[State, int], modes: dict[State, Mode]) -> Linear:
@@ -77,7 +79,10 @@ def draw(target: Target, explored: Explored, weight: float, seed: int) -> Draws:
     values, rows = [], []
     spreads = np.split(np.sqrt(variance)[:, None], np.cumsum(counts)[:-1])
     for i, (state, spread) in enumerate(zip(states, spreads, strict=True)):
-        own, k = slice(layout.starts[i], layout.starts[i] + layout.lengths[i]), len(modes[state].coef)
+        own, k = (
+            slice(layout.starts[i], layout.starts[i] + layout.lengths[i]),
+            len(modes[state].coef),
+        )
         steps = rng.standard_normal((len(spread), layout.lengths[i]))
         steps[:, m:] *= layout.shrinkage[i] ** 0.5
         if k:  # L packed by rows is L' packed by columns

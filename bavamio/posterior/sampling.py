@@ -144,7 +144,9 @@ def sample_models(
     legs = advance([start] * n_chains, thin, [1 + 0.5 * (c % 2) for c in range(n_chains)])
     best = max(leg.best for leg in legs)
     starts = [leg.visited[-1] if leg.best[0] > best[0] - STRANDED else best[1] for leg in legs]
-    pilot = _estimate(np.sum([leg.tally for leg in legs], axis=0), n_chains * per_leg * thin, unseen)
+    pilot = _estimate(
+        np.sum([leg.tally for leg in legs], axis=0), n_chains * per_leg * thin, unseen
+    )
     interest = np.maximum(pilot, 0.25 * interest)
 
     tallies = np.zeros((n_chains, problem.n_terms, 5))

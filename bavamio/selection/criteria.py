@@ -96,7 +96,7 @@ def add_evidence(engine: Engine, trace: Trace) -> None:
 
 
 def add_psi(engine: Engine, trace: Trace) -> None:
-    """The least falling sequence at which each point is stationary: no term outside pulls harder."""
+    """The least falling sequence such that no term outside a point pulls harder than its psi."""
     problem, points = engine.problem, len(trace.supports)
     largest = np.zeros(points)
     step = max(_CELLS // max(problem.n_columns, len(problem.root)), 1)

@@ -162,7 +162,9 @@ def resolve_prior(problem: Problem, settings: Settings) -> Prior:
         y, weights = problem.response, problem.sample.weights
         if not problem.family.gaussian:
             y = (y - weights @ y / problem.sample.total) * problem.root
-        squares = problem.squared_products((y * problem.root)[:, None]) if problem.n_terms else y[:0]
+        squares = (
+            problem.squared_products((y * problem.root)[:, None]) if problem.n_terms else y[:0]
+        )
         return low_snr_prior(problem.count, np.sqrt(squares / (problem.norm * (y @ y) + 1e-300)))
     if prior.lam == "auto" and not settings.adaptive:
         return replace(prior, lam=1 / math.sqrt(problem.count))

@@ -71,7 +71,9 @@ def estimate(
 
 def _mean_weight(data: Rows | Moments) -> float | None:
     if isinstance(data, Moments):
-        return None if data.log_weight == 0 and data.weight == data.count else data.weight / data.count
+        return (
+            None if data.log_weight == 0 and data.weight == data.count else data.weight / data.count
+        )
     plain = data.weights is None and data.trials is None
     return None if plain else float(prior_weights(data).mean())
 
@@ -80,7 +82,9 @@ def _null_deviance(task: Task, problem: Problem, theta: float) -> float:
     """The deviance with the intercept, if there is one, and the offset alone."""
     data, family = task.data, task.spec.family
     if isinstance(data, Moments):
-        return float(data.cross[-1, -1] + data.weight * (data.mean[-1] - problem.sample.y_mean) ** 2)
+        return float(
+            data.cross[-1, -1] + data.weight * (data.mean[-1] - problem.sample.y_mean) ** 2
+        )
     weights = prior_weights(data)
     eta = np.zeros(len(weights)) if data.offset is None else data.offset
     if family.gaussian:

@@ -76,7 +76,7 @@ class Problem:
         return Z
 
     def _fix(self, included: Ints, live: Any) -> None:
-        """Set `basis`, orthonormal in the weighted rows, and `to_included`, its raw coefficients."""
+        """Set `basis`, orthonormal in the weighted rows, and its raw form `to_included`."""
         self.included = included
         kept = included[live[included]]
         self.basis, self.to_included = np.zeros((len(self.root), 0)), np.zeros((len(included), 0))

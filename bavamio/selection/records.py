@@ -101,7 +101,11 @@ class Linear:
         """The same dense predictors over other columns, which must have all that matter."""
         _, here, there = np.intersect1d(self.columns, columns, True, return_indices=True)
         center, coef = np.zeros(len(columns)), np.zeros((1 + len(columns), self.coef.shape[1]))
-        center[there], coef[0], coef[1 + there] = self.center[here], self.coef[0], self.coef[1 + here]
+        center[there], coef[0], coef[1 + there] = (
+            self.center[here],
+            self.coef[0],
+            self.coef[1 + here],
+        )
         return Linear(columns, center, coef)
 
 

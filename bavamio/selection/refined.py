@@ -48,7 +48,8 @@ class Refined:
         if self.complete or not self.engine.limit.terms:
             self.complete = True
             return
-        exact, evidence.tolerance = evidence.tolerance, 1e-7 * problem.count
+        # The more rows, the closer the loss is to the quadratic that corrects an early stop.
+        exact, evidence.tolerance = evidence.tolerance, min(1e-7 * problem.count**1.3, 0.1)
         try:
             for _ in range(10):
                 self._grow(least)
@@ -111,7 +112,7 @@ class Refined:
         """
         engine, problem, best = self.engine, self.problem, self.best
         terms = engine.loaded
-        steps = WALK * min(40 / problem.count, 1.0) ** 2.5
+        steps = WALK * min(40 / problem.count, 1.0) ** 3.5
         steps = min(steps, 4 * 2.0 ** min(len(terms), 20))
         if steps < 100 or not problem.family.gaussian:
             return

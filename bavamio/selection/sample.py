@@ -132,4 +132,6 @@ def _check_range(spec: Spec, squares: Floats) -> None:
     wrong = np.flatnonzero(~np.isfinite(squares))
     if len(wrong):
         name = spec.response if wrong[0] == len(squares) - 1 else spec.terms.columns[wrong[0]]
-        raise ValueError(f"The values of {name!r} are too large to square; divide it by a constant.")
+        raise ValueError(
+            f"The values of {name!r} are too large to square; divide it by a constant."
+        )

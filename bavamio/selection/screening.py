@@ -8,7 +8,7 @@ from ..design import Floats, Ints
 from .engine import Engine, Solution
 from .problem import Problem
 
-LEAST, MOST = 32, 200
+LEAST, MOST = 24, 200
 
 
 def capacity(problem: Problem) -> int:

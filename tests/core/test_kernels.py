@@ -49,7 +49,9 @@ def test_infinite_tau3_is_the_elastic_net(n, p):
     path = bavamio.OLS(y, Z).fit_path("paper", prior=Prior(lam=lam, tau3=np.inf))
     for point in (3, len(path) // 2, len(path) - 1):
         psi = path.psi[point]
-        net = ElasticNet(alpha=(psi + lam) / n, l1_ratio=psi / (psi + lam), tol=1e-13, max_iter=10**6)
+        net = ElasticNet(
+            alpha=(psi + lam) / n, l1_ratio=psi / (psi + lam), tol=1e-13, max_iter=10**6
+        )
         np.testing.assert_allclose(path.params.iloc[point, 1:], net.fit(Z, y).coef_, atol=1e-7)
 
 
@@ -67,7 +69,9 @@ def test_infinite_tau3_is_the_logistic_elastic_net():
             C=1 / (psi + lam), l1_ratio=psi / (psi + lam), solver="saga", tol=1e-12,
             max_iter=10**5, random_state=0, **({"penalty": "elasticnet"} if old else {}),
         ).fit(Z, y)  # fmt: skip
-        np.testing.assert_allclose(path.params.iloc[point], [*net.intercept_, *net.coef_[0]], atol=1e-5)
+        np.testing.assert_allclose(
+            path.params.iloc[point], [*net.intercept_, *net.coef_[0]], atol=1e-5
+        )
 
 
 @pytest.mark.filterwarnings("ignore:The InversePower link", "ignore::FutureWarning")
@@ -114,7 +118,9 @@ def test_mm_never_raises_its_objective(seed, family, tau3, share, blocks):
     engine.load(np.arange(problem.n_terms))
     null = engine.evidence.mode((), 0, None, 0.0, True)
     psi = share * problem.pulls(null.scores[:, None]).max()
-    found, objectives, _ = Grid(engine.evidence, tau3, 1000).solve(psi, ((), 0, null.coef, 0), False)
+    found, objectives, _ = Grid(engine.evidence, tau3, 1000).solve(
+        psi, ((), 0, null.coef, 0), False
+    )
     assert found[-1]
     assert objectives[0] < null.objective / 2
     assert np.all(np.diff(objectives) <= 1e-10 * objectives[0])

@@ -58,17 +58,30 @@ def test_enumeration_is_brute_force_with_factors_and_heredity(kind, include):
     w, offset = None, np.zeros(n)
     if kind == "weighted":
         w, offset = rng.uniform(0.3, 3, n), rng.standard_normal(n)
-    blocks = {"a": df.a, "b": df.b, "g": G, "z": df.z, "a:b": df.a * df.b, "a:g": G * df[["a"]].values}
+    blocks = {
+        "a": df.a,
+        "b": df.b,
+        "g": G,
+        "z": df.z,
+        "a:b": df.a * df.b,
+        "a:g": G * df[["a"]].values,
+    }
     brute = oracle.BruteForce(
         {term: block for term, block in blocks.items() if term != include}, df.y.values - offset,
         logistic=kind == "binomial", parents={"a:b": ["a", "b"], "a:g": ["a", "g"]},
         fixed=df.z if include else None, w=w,
     )  # fmt: skip
     formula = "y ~ a + b + g + z + a:b + a:g"
-    posterior = bavamio.glm(formula, df, family, include=include, weights=w, offset=offset).fit().posterior()
+    posterior = (
+        bavamio.glm(formula, df, family, include=include, weights=w, offset=offset)
+        .fit()
+        .posterior()
+    )
     assert posterior.exact
     expected = pd.Series({"z": 1.0} | brute.inclusion)
-    np.testing.assert_allclose(posterior.inclusion_probabilities[expected.index], expected, atol=1e-8)
+    np.testing.assert_allclose(
+        posterior.inclusion_probabilities[expected.index], expected, atol=1e-8
+    )
     np.testing.assert_allclose(posterior.predict(which="linear"), brute.linear + offset, atol=1e-8)
     top = posterior.top_models(1000)
     np.testing.assert_allclose(top.probability, np.sort(brute.probabilities)[::-1], atol=1e-8)
@@ -84,7 +97,9 @@ def test_a_g_slab_shrinks_least_squares_within_each_model():
     posterior = bavamio.OLS(y, X).fit().posterior("g", 0.3, g=g)
     chance = 0.3 * factor / (0.3 * factor + 0.7)
     assert posterior.inclusion_probabilities["x1"] == pytest.approx(chance)
-    assert posterior.params["x1"] == pytest.approx(chance * g / (1 + g) * np.polyfit(X[:, 0], y, 1)[0])
+    assert posterior.params["x1"] == pytest.approx(
+        chance * g / (1 + g) * np.polyfit(X[:, 0], y, 1)[0]
+    )
 
 
 @pytest.mark.parametrize(

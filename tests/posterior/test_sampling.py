@@ -13,13 +13,19 @@ import bavamio
 def assert_agrees(res, **options):
     exact, sampled = res.posterior(exact=True, **options), res.posterior(exact=False, **options)
     assert not sampled.exact and sampled.diagnostics["converged"]
-    np.testing.assert_allclose(sampled.inclusion_probabilities, exact.inclusion_probabilities, atol=0.02)
+    np.testing.assert_allclose(
+        sampled.inclusion_probabilities, exact.inclusion_probabilities, atol=0.02
+    )
     np.testing.assert_allclose(sampled.predict(), exact.predict(), atol=0.06)
     assert sampled.top_models(1).terms[0] == exact.top_models(1).terms[0]
-    assert sampled.top_models(1).probability[0] == pytest.approx(exact.top_models(1).probability[0], rel=0.15)
+    assert sampled.top_models(1).probability[0] == pytest.approx(
+        exact.top_models(1).probability[0], rel=0.15
+    )
 
 
-@pytest.mark.parametrize(("p", "rho", "slab"), [(15, 0.9, None), (17, 0.7, "hyper-g"), (20, 0.8, None)])
+@pytest.mark.parametrize(
+    ("p", "rho", "slab"), [(15, 0.9, None), (17, 0.7, "hyper-g"), (20, 0.8, None)]
+)
 def test_gaussian_sampling_agrees_with_enumeration(p, rho, slab):
     X, y, _ = oracle.sparse_problem(p, 80, p, rho, size=5, effect=0.6)
     assert_agrees(bavamio.OLS(y, X).fit(), slab=slab)

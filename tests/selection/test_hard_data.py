@@ -23,7 +23,11 @@ def frame(family="gaussian", n=80, seed=0):
 def assert_sound(res, posterior):
     numbers = [res.params, res.bse, res.fittedvalues, res.log_bayes_factor, res.llf, res.rsquared]
     assert all(np.isfinite(values).all() for values in numbers)
-    assert np.isfinite(res.path.to_frame().drop(columns=["cv_error", "cv_se"], errors="ignore")).all().all()
+    assert (
+        np.isfinite(res.path.to_frame().drop(columns=["cv_error", "cv_se"], errors="ignore"))
+        .all()
+        .all()
+    )
     assert posterior.inclusion_probabilities.between(0, 1).all()
     assert np.isfinite(posterior.params).all() and np.isfinite(posterior.conf_int()).all().all()
     assert 0 < posterior.top_models(3).probability.sum() <= 1 + 1e-9
@@ -32,7 +36,9 @@ def assert_sound(res, posterior):
 
 @pytest.mark.filterwarnings("ignore::bavamio.BavamioWarning")
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("formula", ["y ~ 1", "y ~ a", "y ~ 0 + a + b", "y ~ 0", "y ~ a + I(0 * b)"])
+@pytest.mark.parametrize(
+    "formula", ["y ~ 1", "y ~ a", "y ~ 0 + a + b", "y ~ 0", "y ~ a + I(0 * b)"]
+)
 def test_the_smallest_models_work_throughout(family, formula):
     df = frame(family, 40)
     model = bavamio.glm(formula, df, family, link="log" if family == "gamma" else None)
@@ -153,7 +159,9 @@ def test_relative_weights_may_be_scaled_and_zero_drops_a_row(family):
     assert one.nobs == 75
     for name in ("params", "bse", "rsquared", "log_bayes_factor"):
         np.testing.assert_allclose(getattr(one, name), getattr(other, name), rtol=1e-8)
-    np.testing.assert_allclose(one.predict(interval="prediction"), other.predict(interval="prediction"))
+    np.testing.assert_allclose(
+        one.predict(interval="prediction"), other.predict(interval="prediction")
+    )
     with pytest.raises(ValueError, match="negative"):
         bavamio.ols("y ~ .", df, weights=-w)
 

@@ -22,7 +22,9 @@ def test_every_rule_finds_strong_terms(family, method):
     X, y, beta = oracle.sparse_problem(0, 200, 6, rho=0.2, size=2, family=family, effect=1.5)
     model = bavamio.GLM(y, X, family, link="log" if family == "gamma" else None)
     for rule in RULES:
-        res = model.fit(method, select=rule, cv=3, prior=Prior(kappa=0.2) if rule == "map" else None)
+        res = model.fit(
+            method, select=rule, cv=3, prior=Prior(kappa=0.2) if rule == "map" else None
+        )
         assert set(oracle.names(np.flatnonzero(beta))) <= set(res.selected), rule
         assert res.converged and isinstance(res.prior.lam, float)
 
@@ -36,7 +38,9 @@ def test_bic_chooses_the_best_subset():
     assert res.bic == pytest.approx(res.path.to_frame().bic.min())
 
 
-@pytest.mark.parametrize(("family", "n", "p"), [("gaussian", 200, 6), ("gaussian", 40, 20), ("poisson", 60, 5)])
+@pytest.mark.parametrize(
+    ("family", "n", "p"), [("gaussian", 200, 6), ("gaussian", 40, 20), ("poisson", 60, 5)]
+)
 def test_each_fold_repeats_the_whole_fit(family, n, p):
     X, y, _ = oracle.sparse_problem(2, n, p, family=family)
     rng, labels = np.random.default_rng(0), np.arange(n) % 4
@@ -100,7 +104,9 @@ def test_map_is_a_fixed_point_of_the_papers_iteration():
     noise = (resid @ resid + lam * b @ b + 2) / (120 + 3 + 4 + 2)
     rho = noise * np.log(2 * np.pi * noise * (1 - kappa) ** 2 / (lam * kappa**2))
     slope = rho / 2 / np.log1p(1 / tau3) / (np.abs(b) + tau3)
-    np.testing.assert_allclose((Z.T @ resid - lam * b)[b != 0], (slope * np.sign(b))[b != 0], rtol=1e-5)
+    np.testing.assert_allclose(
+        (Z.T @ resid - lam * b)[b != 0], (slope * np.sign(b))[b != 0], rtol=1e-5
+    )
 
 
 def test_kappa_replaces_the_size_prior():
@@ -145,7 +151,8 @@ def test_a_wrong_argument_is_named(options, message):
 
 
 @pytest.mark.parametrize(
-    "options", [{"lam": 0}, {"lam": "big"}, {"lam": np.nan}, {"tau1": -1}, {"tau3": 0}, {"kappa": 1}]
+    "options",
+    [{"lam": 0}, {"lam": "big"}, {"lam": np.nan}, {"tau1": -1}, {"tau3": 0}, {"kappa": 1}],
 )
 def test_a_wrong_hyperparameter_is_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):

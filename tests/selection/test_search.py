@@ -31,7 +31,9 @@ def test_the_default_is_the_brute_force_best_model():
         rng = np.random.default_rng(seed)
         n, p = rng.choice([15, 30, 60, 200]), rng.integers(2, 13)
         X = oracle.correlated(rng, n, p, rng.choice([0, 0.5, 0.9, -0.8]))
-        y = X @ (rng.standard_normal(p) * (rng.random(p) < 0.5)) + rng.choice([0.3, 1, 3]) * rng.standard_normal(n)
+        y = X @ (rng.standard_normal(p) * (rng.random(p) < 0.5)) + rng.choice(
+            [0.3, 1, 3]
+        ) * rng.standard_normal(n)
         found.append(bavamio.OLS(y, X).fit().selected == oracle.best_gaussian_model(X, y))
     assert np.mean(found) >= 0.99
 
@@ -53,9 +55,17 @@ def test_blocks_and_heredity_find_the_brute_force_best_model(seed):
     df = pd.DataFrame(rng.standard_normal((60, 3)), columns=["a", "b", "c"])
     df["g"] = rng.permutation(np.tile(list("uvw"), 20))
     G = pd.get_dummies(df.g, drop_first=True).to_numpy(float)
-    blocks = {"a": df.a, "b": df.b, "g": G, "c": df.c, "a:b": df.a * df.b, "a:g": G * df[["a"]].values}
+    blocks = {
+        "a": df.a,
+        "b": df.b,
+        "g": G,
+        "c": df.c,
+        "a:b": df.a * df.b,
+        "a:g": G * df[["a"]].values,
+    }
     df["y"] = rng.standard_normal(60) + sum(
-        np.reshape(np.asarray(block), (60, -1))[:, 0] * rng.choice([0, 0, 1]) for block in blocks.values()
+        np.reshape(np.asarray(block), (60, -1))[:, 0] * rng.choice([0, 0, 1])
+        for block in blocks.values()
     )
     parents = {"a:b": ["a", "b"], "a:g": ["a", "g"]}
     for heredity in (True, False):
@@ -93,7 +103,9 @@ def test_units_and_order_do_not_change_the_selection(family, shape):
         (y[rows], frame.iloc[rows, rng.permutation(shape[1])]),
     ]
     if family != "binomial":
-        changed += [(y * 1e-8, frame), (y * 1e8, frame)] + [(y + 1e9, frame)] * (family == "gaussian")
+        changed += [(y * 1e-8, frame), (y * 1e8, frame)] + [(y + 1e9, frame)] * (
+            family == "gaussian"
+        )
     for response, columns in changed:
         assert set(bavamio.GLM(response, columns, family).fit().selected) == expected
 

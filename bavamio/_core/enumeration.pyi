@@ -1,0 +1,16 @@
+from typing import TypeAlias
+
+from ..design import Floats, Ints
+from .evidence import Evidence
+
+_Kept: TypeAlias = list[tuple[int, int, float, float]]
+
+class Enumeration:
+    count: int
+    unconverged: int
+    def __init__(
+        self, evidence: Evidence, order: Ints, n_top: int, n_sample: int, seed: int
+    ) -> None: ...
+    def run(self) -> tuple[float, Floats, Floats, tuple[int, int], _Kept, _Kept]: ...
+
+class Elimination(Enumeration): ...

@@ -1,0 +1,48 @@
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from ..design import Floats
+from .working import WorkingSet
+
+class Kind(IntEnum):
+    RIDGE = 0
+    G = 1
+    BIC = 2
+
+class Mode(NamedTuple):
+    coef: Floats
+    chol: Floats
+    score: float
+    objective: float
+    theta: float
+    converged: bool
+    scores: Any
+    curve: Any
+
+class Evidence:
+    tolerance: float
+    def __init__(
+        self,
+        working: WorkingSet,
+        kind: int,
+        values: Floats,
+        log_weights: Floats,
+        df: float,
+        extra: float,
+        nobs: float,
+        weight: float,
+    ) -> None: ...
+    def mode(
+        self,
+        terms: Sequence[int],
+        level: int,
+        start: Floats | None = None,
+        theta: float = 0,
+        rows: bool = False,
+    ) -> Mode: ...
+    def precision(self, level: int) -> float: ...
+    def objective(self, terms: Sequence[int], level: int, coef: Floats, theta: float) -> float: ...
+    def scores(self, terms: Sequence[int]) -> Floats: ...
+
+class LeastSquares(Evidence): ...

@@ -1,0 +1,5 @@
+import threading
+
+thread: threading.local
+
+def check() -> None: ...
