@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..results import Results
 
 # Microseconds by `exact.work`. Counting work, not time, gives the same summary on any machine.
-SUMMARY_WORK = 1.5e6  # a linear model of 18 terms
+SUMMARY_WORK = 1.5e6  # a linear model of 20 terms
 DISPLAY_WORK = 1e5
 
 _MOST_TERMS = 20
