@@ -46,7 +46,7 @@ class Posterior(PosteriorReports):
         task = results._path._need_task("The posterior")
         self._target = target = make_target(task, results._settings, self._slab, model_prior, g, a)
         self._exact = is_quick(target) if exact is None else checks.flag(exact, "exact")
-        self._exact |= not target.limit.terms
+        self._exact |= not target.problem.n_terms
         self._ranked: Ranked | None = None
         if self._exact:
             self._explored, self._ranked = enumerate_models(target, seed)

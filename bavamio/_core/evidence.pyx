@@ -12,7 +12,7 @@ from .blas cimport Indices, Reals, axpy, dot, idx, position
 from .cholesky cimport row_start
 from .working cimport WorkingSet
 
-Mode = namedtuple("Mode", "coef chol score objective theta converged scores curve")
+Mode = namedtuple("Mode", "coef chol score objective theta converged scores curve", module=__name__)
 
 
 cdef object as_array(const Reals& values):

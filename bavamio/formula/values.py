@@ -137,6 +137,11 @@ def as_factor(value: Any) -> Factor:
     if not isinstance(value, np.ndarray):
         raise ValueError("a single column is needed")
     codes, uniques = pd.factorize(value, sort=True)
+    if np.any(np.isfinite(uniques) & (np.abs(uniques) >= 2.0**53)):
+        raise ValueError(
+            "numbers of 2^53 or more lose digits, so different labels could merge; convert the "
+            "column with astype(str) first"
+        )
     return Factor(codes.astype(np.intp), tuple(map(as_level, uniques.tolist())), "text")
 
 

@@ -53,6 +53,12 @@ class Problem:
         live = self.spread > _CONSTANT * np.abs(sample.mean)
         included = spec.terms.columns_of(spec.included) if spec.included else np.zeros(0, np.intp)
         self._fix(included, live)
+        if self.family.dispersed and self.n_fixed >= self.count:
+            raise ValueError(
+                f"The intercept and the included terms have {self.n_fixed} independent columns, "
+                f"which fit {self.count} rows exactly and leave nothing to estimate the noise "
+                "from. Include fewer terms, and let the others be selected."
+            )
         live[included] = False
         self._free(np.flatnonzero(live))
         self.unit = self._scale_response()

@@ -86,7 +86,7 @@ def from_moments(spec: Spec, moments: Moments) -> Sample:
     """Rows R with R'R the cross-products, by a pivoted Cholesky factorisation."""
     cross = moments.cross * (moments.count / moments.weight)
     squares = np.maximum(np.diag(cross), 0.0)
-    _check_range(spec, squares)
+    _check_range(spec, squares, moments.mean)
     norms = np.sqrt(squares)
     scale = np.where(norms > 0, norms, 1.0)
     factor, pivots, rank, _ = lapack.dpstrf(cross / scale / scale[:, None])
@@ -123,15 +123,16 @@ def from_rows(spec: Spec, rows: Rows, which: Ints | None) -> Sample:
             for _ in range(2 * spec.terms.intercept):  # the second pass removes the rounding
                 step = float(weights @ y) / total
                 y, y_mean = y - step, y_mean + step
-        _check_range(spec, np.append(squares, weights @ y**2))
+        _check_range(spec, np.append(squares, weights @ y**2), np.append(mean, np.abs(y).max()))
     shift = mean if spec.terms.intercept else np.zeros(len(mean))
     return Sample(rows.X, y, weights, offset, shift, count, total, mean, squares, y_mean)
 
 
-def _check_range(spec: Spec, squares: Floats) -> None:
-    wrong = np.flatnonzero(~np.isfinite(squares))
+def _check_range(spec: Spec, squares: Floats, sizes: Floats) -> None:
+    """Refuse a column, or y after them, whose squares overflow or would pass for a constant's."""
+    tiny = (squares < 1e-280) & (sizes != 0) & (np.abs(sizes) < 1e-140)
+    wrong = np.flatnonzero(~np.isfinite(squares) | tiny)
     if len(wrong):
         name = spec.response if wrong[0] == len(squares) - 1 else spec.terms.columns[wrong[0]]
-        raise ValueError(
-            f"The values of {name!r} are too large to square; divide it by a constant."
-        )
+        size = "small" if tiny[wrong[0]] else "large"
+        raise ValueError(f"The values of {name!r} are too {size} to square; change its units.")

@@ -252,3 +252,11 @@ def test_vectors_must_match_the_rows(frame):
         design("y ~ x", frame, weights="z")
     with pytest.raises(ValueError, match="exposure must be positive"):
         design("count ~ x", frame, exposure="z")
+
+
+def test_labels_too_long_for_a_float_are_not_merged():
+    data = pd.DataFrame({"y": np.arange(6.0), "site": 2**60 + np.arange(6) % 3})
+    with pytest.raises(ValueError, match=r"factor\(site\).*astype\(str\)"):
+        bavamio.ols("y ~ factor(site)", data)
+    text = data.astype({"site": str})
+    assert bavamio.ols("y ~ factor(site)", text, include=".").fit().df_model == 2

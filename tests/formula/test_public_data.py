@@ -1,23 +1,13 @@
 """Public data sets as they are distributed. BAVAMIO_DATA names their folder."""
 
-import os
 import warnings
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
+from oracle import public_data
 
 import bavamio
 from bavamio.exceptions import DataWarning
-
-FOLDER = Path(os.environ.get("BAVAMIO_DATA", Path(__file__).parents[3] / "shared" / "data"))
-
-
-def read(name):
-    if not (FOLDER / name).exists():
-        pytest.skip(f"{name} is not in BAVAMIO_DATA")
-    return pd.read_csv(FOLDER / name)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +29,7 @@ def read(name):
     ],
 )
 def test_each_file_fits_without_complaint(name, formula, family, rows):
-    data = read(name)
+    data = public_data(name)
     with warnings.catch_warnings(action="error", category=DataWarning):
         results = bavamio.glm(formula, data, family).fit()
     assert results.nobs == rows and results.selected
@@ -48,12 +38,12 @@ def test_each_file_fits_without_complaint(name, formula, family, rows):
 
 def test_the_published_deviance_of_the_insurance_claims():
     formula = "Claims ~ factor(District) + Group + Age + offset(log(Holders))"
-    results = bavamio.poisson(formula, read("Insurance.csv"), include=".").fit()
+    results = bavamio.poisson(formula, public_data("Insurance.csv"), include=".").fit()
     assert results.deviance == pytest.approx(51.420, abs=5e-4)
 
 
 def test_the_messages_lead_to_a_good_model_of_the_ames_houses():
-    data = read("ames.csv")
+    data = public_data("ames.csv")
     remedy = r"'Pool QC'.*data.dropna\(axis=1, thresh=int\(0.9 \* len\(data\)\)\)"
     with pytest.warns(DataWarning, match="- Order - PID"), pytest.raises(ValueError, match=remedy):
         bavamio.ols("SalePrice ~ .", data)

@@ -1,5 +1,6 @@
 """The sampler against enumeration, and the paper's subsamples."""
 
+import pickle
 import warnings
 
 import numpy as np
@@ -55,6 +56,17 @@ def test_the_sampler_finds_a_near_copy_among_thousands_of_columns():
     odds = np.exp(model.log_bayes_factor(["x11", "x21"], against=["x2501", "x21"]))
     assert chances["x11"] == pytest.approx(odds / (1 + odds), abs=0.03)
     assert chances["x11"] + chances["x2501"] == pytest.approx(1, abs=0.01)
+
+
+def test_a_sampled_posterior_pickles():
+    X, y, _ = oracle.sparse_problem(0)
+    posterior = bavamio.OLS(y, X).fit().posterior(exact=False)
+    assert pickle.loads(pickle.dumps(posterior)).conf_int().equals(posterior.conf_int())
+
+
+def test_a_limit_of_no_terms_leaves_one_model():
+    X, y, _ = oracle.sparse_problem(0, 60, 40, size=0)
+    assert not bavamio.OLS(y, X).fit(max_size=0).inclusion_probabilities().any()
 
 
 def test_short_chains_warn_that_they_disagree():

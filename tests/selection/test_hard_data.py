@@ -103,6 +103,21 @@ def test_an_impossible_response_is_refused(y, family, message):
         bavamio.glm("y ~ x", {"y": y, "x": np.arange(len(y))}, family).fit()
 
 
+@pytest.mark.parametrize("n", [10, 80])
+@pytest.mark.parametrize("column", ["b", "y"])
+@pytest.mark.parametrize(("factor", "size"), [(1e-170, "small"), (1e170, "large")])
+def test_values_beyond_squaring_are_refused(n, column, factor, size):
+    df = frame(n=n)
+    df[column] *= factor
+    with pytest.raises(ValueError, match=f"'{column}' are too {size}"):
+        bavamio.ols("y ~ .", df).fit()
+
+
+def test_included_terms_must_leave_some_noise():
+    with pytest.raises(ValueError, match="Include fewer"):
+        bavamio.ols("y ~ .", frame(n=5), include=".").fit()
+
+
 def test_copies_share_their_probability_and_aliased_included_terms_are_reported():
     df = frame().assign(copy=lambda d: d.c, flipped=lambda d: 1 - 2 * d.c, flat=1.0)
     res = bavamio.ols("y ~ .", df).fit()
