@@ -58,7 +58,10 @@ cdef class DenseSource(Source):
     def moments(self, const double[::1] w):
         # One pass. Sums are taken about a row of the data, so that a large mean costs no digits
         # and a constant column gives exactly zero.
-        cdef idx i, j, origin = np.argmax(w)
+        cdef idx i, j, a, origin = np.argmax(w)
+        cdef const idx[::1] used = np.flatnonzero(w)
+        cdef const double* x[4]
+        cdef double weight[4]
         shift = np.array(self.X[origin])
         first, second = np.zeros(self.cols), np.zeros(self.cols)
         cdef double[::1] at = shift, s1 = first, s2 = second
@@ -69,10 +72,12 @@ cdef class DenseSource(Source):
                     _sum_column(self.rows, self.data + j * self.rows, &w[0], at[j], &s1[j], &s2[j])
                     watch.spend(self.rows)
             else:
-                for i in range(self.rows):
-                    if w[i] > 0:
-                        _add_row(self.cols, self.data + i * self.cols, w[i], &at[0], &s1[0], &s2[0])
-                    watch.spend(self.cols)
+                for i in range(0, used.shape[0], 4):
+                    for a in range(4):  # the origin's row adds nothing, so it pads the last four
+                        j = used[i + a] if i + a < used.shape[0] else origin
+                        x[a], weight[a] = self.data + j * self.cols, w[j]
+                    _add_rows(self.cols, x, weight, &at[0], &s1[0], &s2[0])
+                    watch.spend(4 * self.cols)
         step = first / np.sum(w)
         with np.errstate(over="ignore", invalid="ignore"):
             return shift + step, np.maximum(second - first * step, 0.0)
@@ -101,15 +106,26 @@ cdef void _sum_column(
     s2[0] = second[0] + second[1] + second[2] + second[3]
 
 
-cdef void _add_row(
-    idx n, const double* x, double w, const double* shift, double* s1, double* s2
+cdef void _add_rows(
+    idx n, const double** x, const double* w, const double* shift, double* s1, double* s2
 ) noexcept nogil:
-    cdef idx j
-    cdef double d
-    for j in range(n):
-        d = x[j] - shift[j]
-        s1[j] += w * d
-        s2[j] += w * d * d
+    """Four rows at once, so that the sums are read and written a quarter as often."""
+    cdef const double* x0 = x[0]
+    cdef const double* x1 = x[1]
+    cdef const double* x2 = x[2]
+    cdef const double* x3 = x[3]
+    cdef double w0 = w[0], w1 = w[1], w2 = w[2], w3 = w[3], a, b, c, d
+    cdef double first[256]  # on the stack they cannot alias X, so the loop is vectorised
+    cdef double second[256]
+    cdef idx j, lo
+    for lo in range(0, n, 256):
+        for j in range(lo, min(lo + 256, n)):
+            a, b, c, d = x0[j] - shift[j], x1[j] - shift[j], x2[j] - shift[j], x3[j] - shift[j]
+            first[j - lo] = (w0 * a + w1 * b) + (w2 * c + w3 * d)
+            second[j - lo] = (w0 * a * a + w1 * b * b) + (w2 * c * c + w3 * d * d)
+        for j in range(lo, min(lo + 256, n)):
+            s1[j] += first[j - lo]
+            s2[j] += second[j - lo]
 
 
 cdef class SparseSource(Source):

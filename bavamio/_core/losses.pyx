@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, exp, expm1, fabs, lgamma, log, log1p, sqrt
+from libc.math cimport (
+    INFINITY, M_PI, M_SQRT1_2, copysign, erfc, exp, expm1, fabs, lgamma, log, log1p, sqrt,
+)
 
 from .blas cimport idx
 
@@ -41,14 +43,15 @@ cdef class Logit(Loss):
     cdef double evaluate(
         self, idx lo, idx hi, const double* eta, double* score, double* curve
     ) noexcept nogil:
-        cdef double total = 0, product = 1, e, large, w, y
+        cdef double total = 0, product = 1, e, large, w, sign, other
         cdef idx i
         for i in range(lo, hi):
             w = self.w[i]
-            y = self.y[i] if eta[i] >= 0 else 1 - self.y[i]  # the share on eta's side
+            sign = copysign(1.0, eta[i])  # a branch on it could not be predicted
+            other = 0.5 * (1 + sign) - sign * self.y[i]  # the share that is not on eta's side
             e = exp(-fabs(eta[i]))
             large = 1 / (1 + e)
-            total += w * (1 - y) * fabs(eta[i])
+            total += w * other * fabs(eta[i])
             if w == 1:  # one logarithm serves many rows
                 product *= 1 + e
                 if product > 1e200:
@@ -56,7 +59,7 @@ cdef class Logit(Loss):
                     product = 1
             elif w > 0:
                 total += w * log1p(e)
-            score[i] = (w if eta[i] >= 0 else -w) * (y - 1 + e * large)
+            score[i] = sign * w * (e * large - other)
             curve[i] = w * e * large * large
         return total + log(product)
 

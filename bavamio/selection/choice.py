@@ -61,11 +61,12 @@ def choose(task: Task, settings: Settings, pool: Pool) -> Choice:
         least = 0 if rule == "posterior" or settings.max_size is None else settings.max_size
         while True:
             search.run(least)
+            if rule != "posterior":  # look past the posterior's choice before paying for folds
+                search.run(_reach(search.best))
             solutions = search.solutions()
             trace = search.trace(solutions)
             best = best_of(solutions, trace)
-            # Other rules may favour sizes past those at which the posterior gave up.
-            reach = len(solutions[best].terms) * 5 // 4 + 5
+            reach = _reach(solutions[best])
             if rule == "posterior" or search.complete or reach <= trace.sizes[-1]:
                 break
             least = max(2 * int(trace.sizes[-1]), reach)
@@ -89,6 +90,12 @@ def choose(task: Task, settings: Settings, pool: Pool) -> Choice:
     if validation is not None and not validation.converged:
         cautions.append(FOLDS_FAILED)
     return Choice(engine, prior, trace, model, len(validation.folds) if validation else 0, cautions)
+
+
+def _reach(model: Solution) -> int:
+    """How far the path must go past a choice: other rules may favour sizes that the posterior
+    gave up on."""
+    return len(model.terms) * 5 // 4 + 5
 
 
 def _losses(

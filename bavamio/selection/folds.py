@@ -51,7 +51,7 @@ def make_folds(task: Task, cv: Any, seed: int) -> list[Split]:
                 f"A fold of cv trains on {len(train)} rows and tests on {len(test)}, but needs 3 "
                 "and 1. Use more folds, or select='posterior', which needs none."
             )
-        if len(np.unique(classes[train])) < len(np.unique(classes)):
+        if np.ptp(classes[train]) < np.ptp(classes):
             raise ValueError(
                 f"A fold of cv trains on one class only: the rarer class has "
                 f"{np.bincount(classes).min()} row(s), and must lie in 2 or more folds. Spread it "

@@ -23,7 +23,8 @@ from .scaling import ranges, whiten
 
 _CONSTANT = 1e-13  # a column that varies by less than this share of its mean does not vary
 _ALIASED = 1e-7  # R's tolerance: the share of a column's norm that the others must leave
-_PRODUCTS = 1 << 20  # cross-products formed at a time
+_PRODUCTS = 1 << 16  # cross-products formed at a time: they stay in cache for their scaling
+_WORK = 1 << 30  # multiplications between two checks for Ctrl-C
 
 
 class Problem:
@@ -194,7 +195,7 @@ class Problem:
         """Z'V for the unweighted, unprojected Z, some columns at a time."""
         X, shift, T = self.sample.X, self.sample.shift, self.T
         sums, V = V.sum(axis=0), np.asfortranarray(V)
-        step = max(min(_PRODUCTS, (_PRODUCTS << 10) // len(V)) // V.shape[1], 1)
+        step = max(min(_PRODUCTS, _WORK // len(V)) // V.shape[1], 1)
         for lo in range(0, T.shape[1], step):
             part = slice(lo, min(lo + step, T.shape[1]))
             raw = T.indices[T.indptr[lo] : T.indptr[part.stop]]

@@ -156,7 +156,7 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", choices=cases, default=cases)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument("--order", choices=["C", "F"], default="C", help="of bavamio's X")
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=25)
     parser.add_argument("--budget", type=float, default=3, help="seconds after which repeats stop")
     parser.add_argument("--limit", type=float, default=15, help="seconds for a Python peer")
     parser.add_argument("--quick", action="store_true", help="tiny data, to check that all runs")
