@@ -5,6 +5,8 @@ adding j lowers the objective by g_j^2 / d_j, dropping i raises it by b_i^2 / a_
 and after that drop g_j becomes g_j + U_ji b_i / a_i and d_j becomes d_j + U_ji^2 / a_i.
 """
 
+import numpy as np
+
 from libc.math cimport INFINITY, M_LN2, expm1, isinf, log
 from libc.string cimport memcpy
 from libcpp.vector cimport vector
@@ -37,6 +39,24 @@ cdef inline int _offer(
         moves.insert(moves.begin() + at, move)
         moves.resize(min(moves.size(), keep))
     return 0
+
+
+def swap_falls(
+    const double[::1] g, const double[::1] d, const double[:, ::1] U, const double[::1] b,
+    const double[::1] a,
+):
+    """For each column j, the most that the objective falls when it replaces some i; U is by i."""
+    result = np.full(g.shape[0], -np.inf)
+    cdef double[::1] best = result
+    cdef double per_a, shift, rise, after
+    cdef idx i, j
+    with nogil:
+        for i in range(a.shape[0]):
+            per_a, shift, rise = 1 / a[i], b[i] / a[i], b[i] * b[i] / a[i]
+            for j in range(g.shape[0]):
+                after = g[j] + U[i, j] * shift
+                best[j] = max(best[j], after * after / (d[j] + U[i, j] * U[i, j] * per_a) - rise)
+    return result
 
 
 cdef class Neighbours:

@@ -175,7 +175,7 @@ class Problem:
         """The terms in their order, each once, and then the parents that they lack."""
         if len(self.parents):
             terms = np.concatenate([terms, self.parents[ranges(self.parent_starts, terms)]])
-        return terms[np.sort(np.unique(terms, return_index=True)[1])]
+        return np.array(list(dict.fromkeys(terms.tolist())), dtype=np.intp)
 
     def original(self, terms: Iterable[int]) -> Support:
         if self.n_terms == len(self.spec.terms.names):
@@ -191,6 +191,12 @@ class Problem:
         inside = places < self.n_terms
         return tuple(places[inside][self.free[places[inside]] == wanted[inside]].tolist())
 
+    @cached_property
+    def _plain(self) -> bool:
+        """Whether T only scales columns, and keeps their order."""
+        raw = self.T.indices
+        return len(raw) == self.T.shape[1] and bool(np.all(raw[1:] > raw[:-1]))
+
     def products(self, V: Floats) -> Iterator[tuple[slice, Floats]]:
         """Z'V for the unweighted, unprojected Z, some columns at a time."""
         X, shift, T = self.sample.X, self.sample.shift, self.T
@@ -199,11 +205,11 @@ class Problem:
         for lo in range(0, T.shape[1], step):
             part = slice(lo, min(lo + step, T.shape[1]))
             raw = T.indices[T.indptr[lo] : T.indptr[part.stop]]
-            first, last = raw.min(), raw.max() + 1
+            first, last = (raw[0], raw[-1] + 1) if self._plain else (raw.min(), raw.max() + 1)
             block = X if last - first == X.shape[1] else X[:, first:last]
             G = (V.T @ block).T
             G -= shift[first:last, None] * sums
-            if last - first == len(raw) == part.stop - lo and raw[0] == first and _rising(raw):
+            if self._plain and last - first == len(raw):
                 G *= T.data[T.indptr[lo] : T.indptr[part.stop], None]
             else:
                 G = T[first:last, part].T @ G
@@ -272,7 +278,3 @@ class Problem:
         else:
             M = sparse.coo_array(parts, shape=shape).tocsr()
         return Linear(raw, self.center[raw], M @ coef)
-
-
-def _rising(values: Ints) -> bool:
-    return bool(np.all(values[1:] > values[:-1]))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._core.moves import swap_falls
 from ..design import Floats, Ints
 from .engine import Engine, Solution
 from .problem import Problem
@@ -26,6 +27,8 @@ def leading(problem: Problem, keys: Floats, columns: int) -> Ints:
     if columns < len(keys):
         top = np.sort(np.argpartition(keys, -columns)[-columns:])
     top = top[np.argsort(-keys[top], kind="stable")]
+    if problem.n_columns == problem.n_terms:
+        return top
     return top[: np.searchsorted(np.cumsum(problem.widths[top]), columns) + 1]
 
 
@@ -53,12 +56,11 @@ def move_gains(engine: Engine, model: Solution) -> tuple[Floats, Floats]:
     adds, swaps = np.empty(problem.n_columns), np.full(problem.n_columns, -np.inf)
     for part, G in problem.products(np.column_stack([scores, Z * problem.root[:, None]])):
         g, cross = G[:, 0], curvature * G[:, 1:].T
-        U = inverse @ cross
+        U = np.ascontiguousarray(inverse @ cross)
         d = np.maximum(curvature * problem.left[part] - np.einsum("ij,ij->j", U, cross), 0) + lam
         adds[part] = 0.5 * (g**2 / (d * noise) - np.log(d / lam))
         if k:
-            falls = (g + U * (b / a)[:, None]) ** 2 / (d + U**2 / a[:, None]) - (b**2 / a)[:, None]
-            swaps[part] = 0.5 * falls.max(axis=0) / noise
+            swaps[part] = swap_falls(np.ascontiguousarray(g), d, U, b, a) * (0.5 / noise)
     if problem.n_columns > problem.n_terms:
         swaps = np.maximum.reduceat(swaps, problem.starts[:-1])
     return problem.by_term(adds), swaps

@@ -28,13 +28,24 @@ def fresh(function: Callable[..., T], *args: Any) -> T:
         return pool.submit(function, *args).result()
 
 
-def fit_seconds(family: str, n: int, p: int, settings: dict[str, Any]) -> float:
+def fit_seconds(family: str, n: int, p: int) -> float:
     X, y = timing_data(family, n, p)
     ours.model(X[:100, :50], y[:100], family).fit()  # loads SciPy's BLAS, so that it is limited
     with threadpool_limits(1):
         return harness.median_time(
-            lambda: harness.timed(lambda: ours.model(X, y, family).fit(**settings)), 7, budget=6
+            lambda: harness.timed(lambda: ours.model(X, y, family).fit()), 7, budget=6
         )[0]
+
+
+def cv_seconds(n: int, p: int) -> list[float]:
+    """On one thread and on two, in turns, so that a drift in the machine's speed falls on both."""
+    X, y = timing_data("binomial", n, p)
+
+    def seconds(jobs: int) -> float:
+        return harness.timed(lambda: ours.model(X, y, "binomial").fit(select="cv", n_jobs=jobs))[0]
+
+    seconds(2)  # loads joblib
+    return np.median([[seconds(1), seconds(2)] for _ in range(15)], axis=0).tolist()
 
 
 def dense_memory(order: str, p: int) -> list[float]:
@@ -69,7 +80,7 @@ def growth(cut: int) -> None:
     rows = []
     for family in ("gaussian", "binomial"):
         shapes = [(n, p), (10 * n, p), (n, 10 * p)]
-        base, *larger = (fresh(fit_seconds, family, *shape, {}) for shape in shapes)
+        base, *larger = (fresh(fit_seconds, family, *shape) for shape in shapes)
         rows.append([family, base, *larger, *(seconds / base for seconds in larger)])
     header = ["family", f"{n} x {p:,}", "10 x rows", "10 x columns", "rows ratio", "columns ratio"]
     harness.print_table("Default fit: seconds", header, rows)
@@ -84,10 +95,7 @@ def memory(cut: int) -> None:
 
 
 def threads(cut: int) -> None:
-    one, two = (
-        fresh(fit_seconds, "binomial", WIDE[0], WIDE[1] // cut, {"select": "cv", "n_jobs": jobs})
-        for jobs in (1, 2)
-    )
+    one, two = fresh(cv_seconds, WIDE[0], WIDE[1] // cut)
     header = ["one thread", "two threads", "ratio"]
     harness.print_table("Logistic cross-validation, wide: seconds", header, [[one, two, one / two]])
 

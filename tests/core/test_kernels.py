@@ -12,6 +12,7 @@ from sklearn.linear_model import ElasticNet
 import bavamio
 from bavamio import Prior
 from bavamio._core.grid import Grid
+from bavamio._core.moves import swap_falls
 from bavamio.families import resolve_family
 from bavamio.selection.engine import engine_for
 from bavamio.selection.problem import Problem
@@ -144,3 +145,22 @@ def test_every_point_of_a_path_is_stationary(seed, family, method, shape):
         assert abs(resid.sum()) < 1e-4
         assert np.all(np.abs(gradient[~inside]) <= psi * (1 + 1e-7) + 1e-9)
         np.testing.assert_allclose(gradient[inside], (threshold * np.sign(b))[inside], atol=1e-4)
+
+
+def test_swap_falls_equal_those_of_refitting():
+    X, y, _ = oracle.sparse_problem(0, 40, 9)
+    lam, held = 0.7, [0, 1, 2]
+
+    def ridge(columns):
+        Z = X[:, columns]
+        inverse = np.linalg.inv(Z.T @ Z + lam * np.eye(len(columns)))
+        b = inverse @ Z.T @ y
+        return y @ y - y @ Z @ b, b, inverse
+
+    objective, b, inverse = ridge(held)
+    others, cross = X[:, 3:], X[:, held].T @ X[:, 3:]
+    U = inverse @ cross
+    d = (others**2).sum(axis=0) + lam - (U * cross).sum(axis=0)
+    found = swap_falls(others.T @ (y - X[:, held] @ b), d, U, b, np.diag(inverse).copy())
+    best = [min(ridge([j, *set(held) - {i}])[0] for i in held) for j in range(3, 9)]
+    np.testing.assert_allclose(found, objective - np.array(best), rtol=1e-9)
