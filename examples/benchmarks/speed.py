@@ -123,7 +123,7 @@ class Bench:
         seconds, size = self._median(lambda: harness.timed(lambda: part.work(ours.model(*data))))
         return Timing(seconds, str(size))
 
-    def _peer(self, task: str, case: str) -> Timing:
+    def _peer(self, task: str, case: str, tries: int = 4) -> Timing:
         X, y, family = self.data(case)
         python = self.args.peer_python
         limit = self.args.r_limit if task.startswith("r_") else self.args.limit
@@ -132,8 +132,8 @@ class Bench:
             seconds, answer = self._median(lambda: peers.run(task, family, X, y, python, limit))
         except peers.PeerTimeout:
             return Timing(limit, at_least=True)
-        except peers.PeerFailure as failure:
-            return Timing(note=str(failure))
+        except peers.PeerFailure as failure:  # fastsparsegams crashes now and then
+            return self._peer(task, case, tries - 1) if tries > 1 else Timing(note=str(failure))
         size = np.count_nonzero(answer[1:]) if len(answer) > 1 else int(answer[0])
         return Timing(seconds, str(size))
 
