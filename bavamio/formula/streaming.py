@@ -115,6 +115,10 @@ class _Pass:
         return _Summary(origin, moments, table.rows, int(sifted.missing.sum()), gaps, seen)
 
 
+def _boxed(partition: pd.DataFrame, job: _Pass) -> pd.Series:
+    return pd.Series([job(partition)], dtype=object)
+
+
 def _total(*summaries: _Summary) -> _Summary:
     return reduce(add, summaries)
 
@@ -122,8 +126,9 @@ def _total(*summaries: _Summary) -> _Summary:
 def _run(job: _Pass, data: Any) -> _Summary:
     from dask import delayed
 
-    shared = delayed(job, traverse=False, pure=False)
-    parts = [delayed(_Pass.__call__, pure=False)(shared, part) for part in data.to_delayed()]
+    # Dask fuses this with the task that reads a partition, so that partitions cannot pile up.
+    summaries = data.map_partitions(_boxed, job, meta=(None, object), enforce_metadata=False)
+    parts = [part.iloc[0] for part in summaries.to_delayed()]
     while len(parts) > 1:
         groups = range(0, len(parts), _FAN_IN)
         parts = [delayed(_total, pure=False)(*parts[i : i + _FAN_IN]) for i in groups]

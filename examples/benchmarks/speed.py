@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import argparse
 import functools
+import statistics
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import harness
@@ -23,6 +24,7 @@ from threadpoolctl import threadpool_limits
 SHAPES = {"small": (100, 1_000), "wide": (500, 20_000), "tall": (50_000, 200), "20": (200, 20)}
 CASES = tuple(f"{f}-{s}" for f in ("gaussian", "binomial") for s in ("small", "wide", "tall"))
 CV_GLMNET = {"cv.glmnet": "r_glmnet_cv"}
+TRIES = 4  # fastsparsegams crashes now and then
 
 
 @dataclass(frozen=True)
@@ -76,11 +78,32 @@ PARTS = {
 METHODS = ["bavamio", *dict.fromkeys(name for part in PARTS.values() for name in part.peers)]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Timing:
-    seconds: float = np.nan
-    note: str = ""
+    """The times of one method on one case."""
+
+    measure: Callable[[], tuple[float, Any]]  # seconds, and a note on the answer
+    times: list[float] = field(default_factory=list)
+    note: Any = ""
     at_least: bool = False  # stopped at the time limit
+    failures: int = 0
+
+    def take_turn(self, args: argparse.Namespace) -> None:
+        enough = len(self.times) >= args.repeats or sum(self.times) >= args.budget
+        if enough or self.at_least or self.failures >= TRIES:
+            return
+        try:
+            seconds, self.note = self.measure()
+            self.times.append(seconds)
+        except Stopped as stop:
+            self.times, self.note, self.at_least = [stop.args[0]], "", True
+        except peers.PeerFailure as failure:
+            self.failures += 1
+            self.note = self.note if self.times else failure
+
+    @property
+    def seconds(self) -> float:
+        return statistics.median(self.times) if self.times else np.nan
 
     def show(self, unit: float = 1.0) -> str:
         if np.isnan(unit):
@@ -88,16 +111,23 @@ class Timing:
         return ("> " if self.at_least else "") + harness.figure(self.seconds / unit)
 
     def __str__(self) -> str:
-        return f"{self.show()} ({self.note})" if self.note else self.show()
+        return self.show() if self.note == "" else f"{self.show()} ({self.note})"
+
+
+class Stopped(Exception):
+    """A peer ran into its time limit, which is the argument."""
 
 
 class Bench:
-    """Measures on request, and each peer's task once a case, however many tables show it."""
+    """Methods take turns, so that a drift in the machine's speed falls on all of them.
+
+    A peer's task has one timing a case, however many tables show it.
+    """
 
     def __init__(self, args: argparse.Namespace) -> None:
         self.args = args
         self.data = functools.cache(self._data)
-        self.peer = functools.cache(self._peer)
+        self.peer = functools.cache(lambda *key: Timing(functools.partial(self._ask, *key)))
 
     def _data(self, case: str) -> tuple[Floats, Floats, str]:
         family, name = case.split("-")
@@ -109,41 +139,31 @@ class Bench:
     def tiny(case: str) -> tuple[int, int]:
         return (200, 10 if case == "gaussian-20" else 50)
 
-    def _median(self, measure: Callable[[], tuple[float, Any]]) -> tuple[float, Any]:
-        return harness.median_time(measure, self.args.repeats, self.args.budget)
-
-    def one_pass(self, case: str) -> float:
-        X, y, _ = self.data(case)
-        return self._median(lambda: harness.timed(lambda: y @ X))[0]
-
-    def bavamio(self, part: Part, case: str) -> Timing:
-        if "bavamio" not in self.args.methods:
-            return Timing()
-        data = self.data(case)
-        seconds, size = self._median(lambda: harness.timed(lambda: part.work(ours.model(*data))))
-        return Timing(seconds, str(size))
-
-    def _peer(self, task: str, case: str, tries: int = 4) -> Timing:
+    def _ask(self, task: str, case: str) -> tuple[float, int]:
         X, y, family = self.data(case)
         python = self.args.peer_python
         limit = self.args.r_limit if task.startswith("r_") else self.args.limit
-        try:
+        if not self.peer(task, case).times:
             peers.run(task, family, *timing_data(family, *self.tiny(case)), python)  # loads it
-            seconds, answer = self._median(lambda: peers.run(task, family, X, y, python, limit))
+        try:
+            seconds, answer = peers.run(task, family, X, y, python, limit)
         except peers.PeerTimeout:
-            return Timing(limit, at_least=True)
-        except peers.PeerFailure as failure:  # fastsparsegams crashes now and then
-            return self._peer(task, case, tries - 1) if tries > 1 else Timing(note=str(failure))
-        size = np.count_nonzero(answer[1:]) if len(answer) > 1 else int(answer[0])
-        return Timing(seconds, str(size))
+            raise Stopped(limit) from None
+        return seconds, np.count_nonzero(answer[1:]) if len(answer) > 1 else int(answer[0])
+
+    def _row(self, part: Part, case: str, names: list[str]) -> list[Any]:
+        X, y, family = self.data(case)
+        floor = harness.median_time(lambda: harness.timed(lambda: y @ X), 25, 1)[0]
+        own = Timing(lambda: harness.timed(lambda: part.work(ours.model(X, y, family))))
+        theirs = [self.peer(part.peers[name], case) for name in names]
+        for _ in range(self.args.repeats + TRIES):
+            for timing in [own] * ("bavamio" in self.args.methods) + theirs:
+                timing.take_turn(self.args)
+        return [case, floor, own, *theirs, *(peer.show(own.seconds) for peer in theirs)]
 
     def report(self, part: Part) -> None:
         names = [name for name in part.peers if name in self.args.methods]
-        rows = []
-        for case in (case for case in part.cases if case in self.args.cases):
-            floor, own = self.one_pass(case), self.bavamio(part, case)
-            theirs = [self.peer(part.peers[name], case) for name in names]
-            rows.append([case, floor, own, *theirs, *(peer.show(own.seconds) for peer in theirs)])
+        rows = [self._row(part, case, names) for case in part.cases if case in self.args.cases]
         if rows:
             header = ["case", "one pass", "bavamio", *names, *(f"{name} ratio" for name in names)]
             harness.print_table(f"{part.title}: seconds (variables)", header, rows)
