@@ -11,6 +11,7 @@ from .columns cimport Columns
 from .interrupt cimport Watch
 
 cdef idx CHUNK = 1024  # rows weighted at a time
+cdef idx LONG = 8192, AHEAD = 8  # columns this long get so many rows of the Gram matrix a pass
 
 
 cdef class Space:
@@ -219,9 +220,13 @@ cdef class WorkingSet:
         for a in range(count):
             if not self.complete[slots[a]]:
                 missing.push_back(slots[a])
-        k = missing.size()
-        if k == 0:
+        if missing.empty():
             return 0
+        # Out of cache a pass costs much the same for several rows, so take the likeliest next too.
+        for a in range(width if n >= LONG else 0):
+            if <idx>missing.size() < AHEAD and not self.complete[a] and position(missing, a) < 0:
+                missing.push_back(a)
+        k = missing.size()
         block.assign(width * k, 0.0)
         self.scratch.resize(max(<idx>self.scratch.size(), min(CHUNK, n) * k))
         while lo < n:

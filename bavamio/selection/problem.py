@@ -241,10 +241,10 @@ class Problem:
             slopes = np.vstack([np.zeros(linear.coef.shape[1]), linear.coef[1:]])
             fitted = Linear(linear.columns, sample.shift[linear.columns], slopes).at(X)
             return (sample.y[:, None] - fitted) * (self.root / self.unit)[:, None]
-        etas = np.asfortranarray((linear.at(X) + sample.offset[:, None]) / self.unit)
+        etas = np.asfortranarray(linear.at(X))
         loss = self.family.loss(self.response, sample.weights)
         for eta, loss.theta in zip(etas.T, theta, strict=True):
-            eta[:] = loss(eta)[1]
+            eta[:] = loss((eta + sample.offset) / self.unit)[1]
         return etas
 
     def to_data(self, columns: Ints, coef: Matrix, raw: Ints | None = None) -> Linear:

@@ -83,10 +83,11 @@ class Linear:
     def at(self, X: Matrix) -> Floats:
         """Rows by predictors, for an X that has just these columns."""
         if isinstance(X, np.ndarray):
-            values = (X - self.center) @ self.coef[1:]
+            values = (self.coef[1:].T @ (X - self.center).T).T  # each predictor contiguous
         else:
             values = _dense(X @ self.coef[1:]) - self.center @ self.coef[1:]
-        return values + _dense(self.coef[:1])
+        values += _dense(self.coef[:1])
+        return values
 
     def uncentred(self) -> Floats:
         """The coefficients, with the intercept in the first row."""
