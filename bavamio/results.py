@@ -22,6 +22,8 @@ from .selection.estimate import estimate
 from .selection.problem import Problem
 from .selection.records import Estimate, Linear, Support
 
+_SUBSAMPLE_OPTIONS = ("n_subsamples", "fraction", "seed", "n_jobs", "progress")
+
 
 class Results(ResultsReports):
     """A selected model, as `fit` returns it.
@@ -330,6 +332,12 @@ class Results(ResultsReports):
         """
         if checks.one_of(method, "method", ("posterior", "subsample")) == "posterior":
             return self.posterior(**options).inclusion_probabilities
+        for name in options:
+            if name not in _SUBSAMPLE_OPTIONS:
+                raise TypeError(
+                    f"method='subsample' has no option {name!r}; "
+                    f"it takes {', '.join(_SUBSAMPLE_OPTIONS)}."
+                )
         return self._subsample(**options)
 
     def _subsample(

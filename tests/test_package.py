@@ -68,3 +68,9 @@ def test_an_unbuilt_tree_says_how_to_build_it(tmp_path):
         [sys.executable, "-S", "-c", "import bavamio"], cwd=tmp_path, capture_output=True, text=True
     )
     assert "pip install -e ." in run.stderr
+
+
+def test_an_unknown_subsampling_option_is_named_beside_the_known_ones():
+    res = bavamio.ols("y ~ .", bavamio.datasets.load_diabetes()).fit()
+    with pytest.raises(TypeError, match="no option 'n_steps'; it takes n_subsamples"):
+        res.inclusion_probabilities("subsample", n_steps=10)
