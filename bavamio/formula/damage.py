@@ -36,6 +36,17 @@ _TO_NUMERIC = (
 )
 
 
+def check_blank(frame: pd.DataFrame, argument: str) -> None:
+    """Older pandas ends a cell at a zero byte, so UTF-16 loses its names and all its values."""
+    names = frame.columns[1:]
+    unnamed = len(names) and all(str(name).startswith("Unnamed: ") for name in names)
+    if unnamed and len(frame) and frame.isna().all(axis=None):
+        raise ValueError(
+            f"{argument} has unnamed columns and no values. If its file is not blank, it is in "
+            "another encoding: pass encoding='utf-16-le' or 'utf-16-be' to read_csv."
+        )
+
+
 def misread_file(wanted: str, frame: pd.DataFrame) -> str:
     """Why a column is absent, if the frame shows that its file was read wrongly."""
     names = list(map(str, frame.columns))

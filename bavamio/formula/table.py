@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..design import Floats
-from .damage import misread_file, not_numbers
+from .damage import check_blank, misread_file, not_numbers
 from .messages import listing, nearest
 from .values import Factor, Mask, is_missing, read_column
 
@@ -102,6 +102,7 @@ class Table:
     @classmethod
     def of(cls, data: Any, argument: str = "data") -> Table:
         frame = _as_frame(data, argument)
+        check_blank(frame, argument)
         labelled = frame is data or not frame.index.equals(pd.RangeIndex(len(frame)))
         return cls(frame, len(frame), frame.index if labelled else None, argument)
 

@@ -21,6 +21,7 @@ CLEAN = pd.DataFrame(
 )
 TEXT = CLEAN.to_csv(index=False, lineterminator="\n")
 HEADER, BODY = TEXT.split("\n", 1)
+ASCII = TEXT.encode("ascii", "ignore").decode()
 TOTALS = CLEAN.sum(numeric_only=True)
 
 
@@ -66,10 +67,9 @@ DAMAGED = {
     "a separator ending each line": (TEXT.replace("\n", ",\n"), "separator at each line's end"),
     "a separator ending each row": (HEADER + "\n" + BODY.replace("\n", ",\n"), "index_col=False"),
     "row numbers": (CLEAN.to_csv(), "- `Unnamed: 0`"),
-    "UTF-16 without a mark": (
-        TEXT.encode("ascii", "ignore").decode().encode("utf-16-be"),
-        "encoding",
-    ),
+    "UTF-16, big-endian, without a mark": (ASCII.encode("utf-16-be"), "encoding"),
+    "UTF-16, little-endian, without a mark": (ASCII.encode("utf-16-le"), "encoding"),
+    "UTF-16 as older pandas reads it": ("y,,,,,\n" + ",,,,,\n" * 20, "encoding"),
     "a mark decoded wrongly": (TEXT.encode("utf-8-sig").decode("latin-1"), "encoding"),
 }
 

@@ -18,7 +18,8 @@ FORMULA = "y ~ xna + k*cyl + I(k^3) + g + gna + b:x + I(g == 'a'):z"
 
 
 def to_polars(frame):
-    return pytest.importorskip("polars").from_pandas(frame)
+    # Through Arrow, since polars 1.0 cannot convert text that has NaN in it.
+    return pytest.importorskip("polars").from_arrow(to_arrow(frame))
 
 
 def to_arrow(frame):
