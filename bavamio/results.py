@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,8 +22,6 @@ from .selection.engine import Engine, Solution, engine_for
 from .selection.estimate import estimate
 from .selection.problem import Problem
 from .selection.records import Estimate, Linear, Support
-
-_SUBSAMPLE_OPTIONS = ("n_subsamples", "fraction", "seed", "n_jobs", "progress")
 
 
 class Results(ResultsReports):
@@ -332,11 +331,11 @@ class Results(ResultsReports):
         """
         if checks.one_of(method, "method", ("posterior", "subsample")) == "posterior":
             return self.posterior(**options).inclusion_probabilities
+        known = inspect.signature(self._subsample).parameters
         for name in options:
-            if name not in _SUBSAMPLE_OPTIONS:
+            if name not in known:
                 raise TypeError(
-                    f"method='subsample' has no option {name!r}; "
-                    f"it takes {', '.join(_SUBSAMPLE_OPTIONS)}."
+                    f"method='subsample' has no option {name!r}; it takes {', '.join(known)}."
                 )
         return self._subsample(**options)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -52,7 +53,7 @@ class _WrongType(TypeError):
     """One of our functions was handed something that no formula can give it."""
 
 
-class _Evaluator:
+class _Evaluator(ABC):
     fitting: bool
 
     def __init__(self, table: Table, recipe: Recipe, streaming: bool) -> None:
@@ -60,13 +61,13 @@ class _Evaluator:
         self.recipe = recipe
         self.streaming = streaming
 
+    @abstractmethod
     def variable(self, node: Node, setting: bool) -> Any:
         """The value of a name, or of owner$name."""
-        raise NotImplementedError
 
+    @abstractmethod
     def own_function(self, name: str) -> Any:
         """The caller's function of this name, or None."""
-        raise NotImplementedError
 
     def rows_of(self, node: Node) -> Varying:
         with np.errstate(all="ignore"):
