@@ -91,7 +91,8 @@ class Refined:
             self.checked.add(tuple(sorted(best.terms)))
             posteriors = search.posteriors()
             starts = _peaks(posteriors)[:CLIMBS]
-            adds, swaps = move_gains(self.engine, best)
+            # Equal gains must tie, such as a held term's zero, or rounding error would rank them.
+            adds, swaps = np.round(move_gains(self.engine, best), 6)
             if not self.everything:
                 half = capacity(problem) // 2 + len(best.terms)
                 held = sum((self.model(size).terms for size in starts), ())

@@ -110,6 +110,16 @@ def test_units_and_order_do_not_change_the_selection(family, shape):
         assert set(bavamio.GLM(response, columns, family).fit().selected) == expected
 
 
+def test_units_do_not_steer_the_walk():
+    """With few rows the walk decides the path, so its proposals must not follow rounding error."""
+    for seed in range(20):
+        X, y, _ = oracle.sparse_problem(seed, 40, 120, size=12)
+        scales = 10 ** np.random.default_rng(seed).uniform(-6, 6, 120)
+        paths = bavamio.OLS(y, X).fit_path(), bavamio.OLS(3 * y + 7, (X + 50) * scales).fit_path()
+        first, second = ([path.at(k).selected for k in range(1, 9)] for path in paths)
+        assert first == second, seed
+
+
 def test_the_reference_level_changes_nothing():
     rng = np.random.default_rng(0)
     df = pd.DataFrame({"g": rng.choice(list("abcd"), 80), "x": rng.standard_normal(80)})
