@@ -14,16 +14,16 @@ if _find_spec("bavamio._core.search") is None:
     )
 
 from . import datasets
-from .api import glm, logit, ols, poisson
-from .averaged import Posterior
+from .api import glm, load, logit, ols, poisson
 from .exceptions import BavamioWarning, ConvergenceWarning, DataWarning, SelectionWarning
-from .loading import load
-from .model import GLM, OLS
-from .path import Path
-from .priors import Prior
-from .results import Results
+from .records.priors import Prior
+from .results.model import GLM, OLS
+from .results.path import Path
+from .results.posterior import Posterior
+from .results.results import Results
+from .version import VERSION as _VERSION
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 
 __all__ = [
     "GLM",

@@ -2,26 +2,42 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections import ChainMap
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from . import formula as formulas
-from .model import GLM, OLS, Model, checked_family
+from .data import from_formula
+from .results.model import GLM, OLS, Model, checked_family
+from .results.results import Results
+from .storage import loading
 
 M = TypeVar("M", bound=Model)
 
 
 def _build(
-    kind: type[M], formula: str, data: Any, family: Any, link: str | None, include: Any,
-    heredity: bool, missing: str, **by_row: Any,
-) -> M:  # fmt: skip
+    kind: type[M],
+    formula: str,
+    data: Any,
+    *,
+    family: Any,
+    link: str | None,
+    include: Any,
+    heredity: bool,
+    missing: str,
+    **by_row: Any,
+) -> M:
     caller = sys._getframe(2)
     resolved = checked_family(family, link, by_row["exposure"])
-    design = formulas.from_formula(
-        formula, data, binomial=resolved.name == "binomial", missing=missing,
-        env=ChainMap(dict(caller.f_locals), caller.f_globals), **by_row,
-    )  # fmt: skip
+    design = from_formula(
+        formula,
+        data,
+        binomial=resolved.binary,
+        missing=missing,
+        env=ChainMap(dict(caller.f_locals), caller.f_globals),
+        **by_row,
+    )
     model = kind.__new__(kind)
     model._hold(design, resolved, include, heredity)
     return model
@@ -55,9 +71,18 @@ def ols(
         What to do with rows that have a missing value.
     """
     return _build(
-        OLS, formula, data, "gaussian", None, include, heredity, missing, weights=weights,
-        offset=offset, exposure=None,
-    )  # fmt: skip
+        OLS,
+        formula,
+        data,
+        family="gaussian",
+        link=None,
+        include=include,
+        heredity=heredity,
+        missing=missing,
+        weights=weights,
+        offset=offset,
+        exposure=None,
+    )
 
 
 def glm(
@@ -89,9 +114,18 @@ def glm(
         As for `ols`.
     """
     return _build(
-        GLM, formula, data, family, link, include, heredity, missing, weights=weights,
-        offset=offset, exposure=exposure,
-    )  # fmt: skip
+        GLM,
+        formula,
+        data,
+        family=family,
+        link=link,
+        include=include,
+        heredity=heredity,
+        missing=missing,
+        weights=weights,
+        offset=offset,
+        exposure=exposure,
+    )
 
 
 def logit(
@@ -106,9 +140,18 @@ def logit(
 ) -> GLM:
     """Logistic regression: `glm` with the binomial family and the logit link."""
     return _build(
-        GLM, formula, data, "binomial", None, include, heredity, missing, weights=weights,
-        offset=offset, exposure=None,
-    )  # fmt: skip
+        GLM,
+        formula,
+        data,
+        family="binomial",
+        link=None,
+        include=include,
+        heredity=heredity,
+        missing=missing,
+        weights=weights,
+        offset=offset,
+        exposure=None,
+    )
 
 
 def poisson(
@@ -124,6 +167,32 @@ def poisson(
 ) -> GLM:
     """Poisson regression: `glm` with the Poisson family."""
     return _build(
-        GLM, formula, data, "poisson", None, include, heredity, missing, weights=weights,
-        offset=offset, exposure=exposure,
-    )  # fmt: skip
+        GLM,
+        formula,
+        data,
+        family="poisson",
+        link=None,
+        include=include,
+        heredity=heredity,
+        missing=missing,
+        weights=weights,
+        offset=offset,
+        exposure=exposure,
+    )
+
+
+def load(path: str | os.PathLike[str], functions: Mapping[str, Any] | None = None) -> Results:
+    """Read the results that `Results.save` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+    functions : dict, optional
+        Your own functions that the formula calls, by name, as in ``{"f": f}``.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a bavamio model, or is in a newer format.
+    """
+    return Results(*loading.read(path, functions))

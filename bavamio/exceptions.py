@@ -1,11 +1,13 @@
 """The warnings that bavamio gives, and the one way to give them."""
 
+import contextlib
 import os
 import sys
 import warnings
 from types import FrameType
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+# contextlib stands between our frames wherever a context manager is used as a decorator.
+_INSIDE = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 
 
 class BavamioWarning(UserWarning):
@@ -28,7 +30,7 @@ def warn(message: str, category: type[BavamioWarning] = BavamioWarning) -> None:
     """Warn at the caller's line, however deep in the package the cause was found."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)

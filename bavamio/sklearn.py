@@ -10,10 +10,11 @@ import pandas as pd
 from scipy import special
 
 from . import checks
-from .design import Floats
-from .model import GLM
-from .priors import Prior
-from .report.extras import require
+from .arrays import Floats
+from .extras import require
+from .families.registry import FAMILIES
+from .records.priors import Prior
+from .results.model import GLM
 
 require("sklearn", "scikit-learn", "sklearn", "bavamio.sklearn")
 
@@ -97,7 +98,7 @@ class _Selector(SelectorMixin, BaseEstimator):
         options = {"intercept": fit_intercept, "groups": self.groups, "weights": weights}
         model = GLM(y, X, family, link=link, **options)
         # A column of ones became the intercept, and the columns after it moved up.
-        terms, ones = model._task.spec.terms, getattr(model._task.spec.coder, "ones", None)
+        terms, ones = model._study.spec.terms, getattr(model._study.spec.coder, "ones", None)
         features = np.delete(np.arange(self.n_features_in_), [] if ones is None else [ones])
         included = terms.term_of[np.isin(features, self._included())]
         if len(included):
@@ -105,9 +106,15 @@ class _Selector(SelectorMixin, BaseEstimator):
                 y, X, family, link=link, include=[terms.names[t] for t in included], **options
             )
         results = model.fit(
-            self.method, prior=self.prior, select=self.select, cv=self.cv, max_size=self.max_size,
-            seed=int(seed), n_jobs=self.n_jobs or 1, progress=False,
-        )  # fmt: skip
+            self.method,
+            prior=self.prior,
+            select=self.select,
+            cv=self.cv,
+            max_size=self.max_size,
+            seed=int(seed),
+            n_jobs=self.n_jobs or 1,
+            progress=False,
+        )
         self.posterior_ = None
         params, chosen = results.params.to_numpy(), set(results.selected)
         if average:
@@ -200,16 +207,26 @@ class BavamioRegressor(RegressorMixin, _Selector):
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            method=method, prior=prior, select=select, cv=cv, max_size=max_size, average=average,
-            include=include, groups=groups, fit_intercept=fit_intercept,
-            random_state=random_state, n_jobs=n_jobs,
-        )  # fmt: skip
+            method=method,
+            prior=prior,
+            select=select,
+            cv=cv,
+            max_size=max_size,
+            average=average,
+            include=include,
+            groups=groups,
+            fit_intercept=fit_intercept,
+            random_state=random_state,
+            n_jobs=n_jobs,
+        )
         self.family = family
         self.link = link
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.family in ("poisson", "gamma", "negative_binomial")
+        tags.target_tags.positive_only = any(
+            self.family == name and kind.positive for name, kind in FAMILIES.items()
+        )
         return tags
 
     def fit(self, X: Any, y: Any, *, weights: Any = None) -> Self:

@@ -99,8 +99,9 @@ def logistic_fit(Z, F, y, w, lam):
 class BruteForce:
     """Every model at every lam. `blocks` maps a term to its raw columns."""
 
-    def __init__(self, blocks, y, *, lams=None, logistic=False, parents=None, fixed=None, w=None,
-                 kappa=None):  # fmt: skip
+    def __init__(
+        self, blocks, y, *, lams=None, logistic=False, parents=None, fixed=None, w=None, kappa=None
+    ):
         n, terms = len(y), list(blocks)
         w = np.ones(n) if w is None else w / w.mean()
         F = np.ones((n, 1)) if fixed is None else np.column_stack([np.ones(n), fixed])

@@ -1,6 +1,6 @@
 from typing import Any
 
-from ..design import Floats, Ints
+from ..arrays import Floats, Ints
 
 class Source:
     rows: int

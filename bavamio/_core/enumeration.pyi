@@ -1,6 +1,6 @@
 from typing import TypeAlias
 
-from ..design import Floats, Ints
+from ..arrays import Floats, Ints
 from .evidence import Evidence
 
 _Kept: TypeAlias = list[tuple[int, int, float, float]]

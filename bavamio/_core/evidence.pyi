@@ -2,7 +2,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from ..design import Floats
+from ..arrays import Floats
 from .working import WorkingSet
 
 class Kind(IntEnum):
@@ -10,7 +10,7 @@ class Kind(IntEnum):
     G = 1
     BIC = 2
 
-class Mode(NamedTuple):
+class Quadratic(NamedTuple):
     coef: Floats
     chol: Floats
     score: float
@@ -40,7 +40,7 @@ class Evidence:
         start: Floats | None = None,
         theta: float = 0,
         rows: bool = False,
-    ) -> Mode: ...
+    ) -> Quadratic: ...
     def precision(self, level: int) -> float: ...
     def objective(self, terms: Sequence[int], level: int, coef: Floats, theta: float) -> float: ...
     def scores(self, terms: Sequence[int]) -> Floats: ...

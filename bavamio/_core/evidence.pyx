@@ -12,7 +12,10 @@ from .blas cimport Indices, Reals, axpy, dot, idx, position
 from .cholesky cimport row_start
 from .working cimport WorkingSet
 
-Mode = namedtuple("Mode", "coef chol score objective theta converged scores curve", module=__name__)
+# A model's mode, and the expansion of its objective there.
+Quadratic = namedtuple(
+    "Quadratic", "coef chol score objective theta converged scores curve", module=__name__
+)
 
 
 cdef object as_array(const Reals& values):
@@ -202,10 +205,11 @@ cdef class Evidence:
             point.converged,
         )
         if not rows:
-            return Mode(*found, None, None)
+            return Quadratic(*found, None, None)
         if self.exact:
             self.evaluate(&point)
-        return Mode(*found, as_array(point.resid), None if self.exact else as_array(point.curve))
+        curve = None if self.exact else as_array(point.curve)
+        return Quadratic(*found, as_array(point.resid), curve)
 
     def precision(self, idx level):
         """The ridge on free columns at a level."""

@@ -1,6 +1,6 @@
 from typing import TypeAlias
 
-from ..design import Floats
+from ..arrays import Floats
 from .evidence import Evidence
 
 _Model: TypeAlias = tuple[tuple[int, ...], int, Floats, float, bool]

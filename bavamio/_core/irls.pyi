@@ -1,6 +1,6 @@
 from typing import Any
 
-from ..design import Floats
+from ..arrays import Floats
 from .evidence import Evidence
 from .losses import Loss
 from .working import WorkingSet

@@ -1,4 +1,4 @@
-from ..design import Floats
+from ..arrays import Floats
 
 class Loss:
     rows: int

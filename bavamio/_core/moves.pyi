@@ -1,4 +1,4 @@
-from ..design import Floats
+from ..arrays import Floats
 from .evidence import Evidence
 
 def swap_falls(g: Floats, d: Floats, U: Floats, b: Floats, a: Floats) -> Floats: ...

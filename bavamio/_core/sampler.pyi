@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from ..design import Floats, Ints
+from ..arrays import Floats, Ints
 from .evidence import Evidence
 
 class Chain:

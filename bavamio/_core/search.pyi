@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from ..design import Floats
+from ..arrays import Floats
 from .evidence import Evidence
 
 class Search:

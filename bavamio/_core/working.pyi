@@ -1,4 +1,4 @@
-from ..design import Floats, Ints
+from ..arrays import Floats, Ints
 from .columns import Columns
 
 class Space:

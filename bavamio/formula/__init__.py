@@ -1,7 +1,1 @@
-"""Formulas, data frames and arrays in, a `Design` out. Private to the package."""
-
-from .arrays import from_arrays
-from .frames import from_formula
-from .stored import coder_from_dict
-
-__all__ = ["coder_from_dict", "from_arrays", "from_formula"]
+"""R's formula language: its syntax, its algebra of terms, and the evaluation of its expressions."""

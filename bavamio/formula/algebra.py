@@ -9,8 +9,8 @@ from itertools import chain, combinations
 from math import comb
 
 from ..exceptions import warn
+from ..messages import shorten
 from .limits import MAX_LINKS, MAX_TERMS, check_terms
-from .messages import shorten
 from .syntax import Node
 
 Term = tuple[int, ...]  # its variables, in the order typed

@@ -11,10 +11,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..frames.matrices import as_matrix
+from ..frames.table import Table, as_series, check_aligned, is_frame, library_of
+from ..frames.values import (
+    Block,
+    Factor,
+    Varying,
+    as_level,
+    days,
+    is_missing,
+    read_column,
+    take,
+    varies,
+)
 from .limits import check_cells
-from .matrices import as_matrix
-from .table import Table, as_series, check_aligned, is_frame, library_of
-from .values import Block, Factor, Varying, as_level, days, is_missing, read_column, take, varies
 
 ABSENT: Any = object()
 

@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import DataWarning, warn
-from . import borrowed, vocabulary
-from .arguments import Call
+from ..frames.table import Table, is_frame
+from ..frames.values import Factor, Mask, Varying, as_factor, conform, is_missing, varies
+from ..messages import counted, listing, shorten
+from . import borrowed
 from .borrowed import ABSENT
-from .contrasts import Contrast
+from .functions import vocabulary
+from .functions.arguments import Call
+from .functions.contrasts import Contrast
+from .functions.operators import BINARY, UNARY, describe
 from .limits import MAX_CONSTANTS
-from .messages import counted, listing, shorten
-from .operators import BINARY, UNARY, describe
 from .recipe import Recipe
 from .syntax import Node
-from .table import Table, is_frame
-from .values import Factor, Mask, Varying, as_factor, conform, is_missing, varies
 
 
 def fit_expression(

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from ..messages import listing, nearest, shorten
 from .algebra import Expansion, Term
-from .messages import listing, nearest, shorten
 from .syntax import FormulaSyntaxError, Node, parse
 
 # Each variable's label and `Node.key()`, and the variables of each term.

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..exceptions import warn
+from ..frames.table import Table, is_frame
+from ..messages import shorten
 from .algebra import Expansion, Term
-from .messages import shorten
+from .functions.vocabulary import RESERVED, known_function
 from .syntax import FormulaSyntaxError, Node, parse, quoting_hint
-from .table import Table, is_frame
-from .vocabulary import RESERVED, known_function
 
 
 def check_formula(formula: Any) -> None:

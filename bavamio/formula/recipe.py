@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..frames.values import stored_levels
+from .functions.vocabulary import known_function
 from .syntax import Node, parse
-from .values import stored_levels
-from .vocabulary import known_function
 
 _KINDS = ("number", "time", "logical", "text", "factor", "ordered", "matrix")
 

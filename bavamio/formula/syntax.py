@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..messages import backticked, shorten
 from .limits import MAX_DEPTH
-from .messages import backticked, shorten
 
 # Beyond ASCII anything may be in a name (combining accents are not \w), but for spaces and the
 # dashes and quotes that word processors put in.

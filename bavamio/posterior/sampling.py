@@ -12,15 +12,16 @@ import numpy as np
 from scipy.special import expit
 
 from .._core.sampler import Chain
-from ..design import Floats, Ints
+from ..arrays import Floats, Ints
 from ..parallel import Pool
+from ..records.posterior import PosteriorSettings
 from ..selection.engine import Engine
 from ..selection.screening import leading, move_gains
 from .averaging import mean_of, solve_states
-from .target import DRAWS, Explored, Ranked, State, Target, resample
+from .density import DRAWS, Density, Explored, Ranked, State, resample
 
 GOAL = 0.005  # the standard error at which sampling stops
-BUDGET = 8e6  # microseconds of all chains, by `Target.cost`
+BUDGET = 8e6  # microseconds of all chains, by `Density.cost`
 BATCHES = 4  # of a chain in a round, for the standard errors
 RECORDS = 250  # states kept of a batch
 HELD = 1024  # columns in the working set, at most
@@ -59,12 +60,17 @@ def _estimate(tally: Floats, steps: int, unseen: Floats) -> Floats:
 
 
 def _run(
-    target: Target, proposal: Proposal, unseen: Floats, start: State, seed: int, thin: int,
+    density: Density,
+    proposal: Proposal,
+    unseen: Floats,
+    start: State,
+    seed: int,
+    thin: int,
     heat: float,
-) -> Leg:  # fmt: skip
-    engine = target.engine(proposal.held)
+) -> Leg:
+    engine = density.engine(proposal.held)
     engine.evidence.tolerance = 1e-4
-    everything = np.arange(target.problem.n_terms)
+    everything = np.arange(density.problem.n_terms)
     chain = Chain(engine.evidence, everything, proposal.weights, proposal.pairs, seed)
     chain.start(*start)
     best = [(chain.log_posterior, start)]
@@ -82,9 +88,9 @@ def _run(
     return Leg(total, np.array(batches), visited, found, chain.accepted, chain.evaluated)
 
 
-def _propose(target: Target, interest: Floats) -> Proposal:
+def _propose(density: Density, interest: Floats) -> Proposal:
     """Propose terms by their interest, a probability; every term keeps a share."""
-    problem = target.problem
+    problem = density.problem
     weights = np.minimum(interest, 0.5) ** 0.75
     weights = 0.85 * weights / (weights.sum() + 1e-300) + 0.15 / len(weights)
     rows = len(problem.root)
@@ -117,24 +123,23 @@ def _first_guess(engine: Engine, start: State) -> tuple[Floats, Floats]:
     return np.minimum(added, 0.01), interest
 
 
-def sample_models(
-    target: Target, start: State, n_chains: int, n_steps: int | None, seed: int, pool: Pool
-) -> Explored:
-    problem, rng = target.problem, np.random.default_rng(seed)
-    unseen, interest = _first_guess(target.engine(np.array(start[0], dtype=np.intp)), start)
+def sample_models(density: Density, start: State, asked: PosteriorSettings, pool: Pool) -> Explored:
+    n_chains, n_steps, seed = asked.n_chains, asked.n_steps, asked.seed
+    problem, rng = density.problem, np.random.default_rng(seed)
+    unseen, interest = _first_guess(density.engine(np.array(start[0], dtype=np.intp)), start)
     per_leg = BATCHES * RECORDS
 
     def advance(starts: list[State], thin: int, heats: list[float]) -> list[Leg]:
-        proposal = _propose(target, interest)
+        proposal = _propose(density, interest)
         jobs = [
-            (target, proposal, unseen, state, int(rng.integers(2**63)), thin, heat)
+            (density, proposal, unseen, state, int(rng.integers(2**63)), thin, heat)
             for state, heat in zip(starts, heats, strict=True)
         ]
         return pool.map(_run, jobs, "Sampling")
 
     def cost(columns: float) -> float:
-        guests = problem.n_columns > HELD and problem.family.gaussian
-        return target.cost(columns) + guests * 1e-4 * len(problem.root) * (20 + columns)
+        guests = problem.n_columns > HELD and problem.family.least_squares
+        return density.cost(columns) + guests * 1e-4 * len(problem.root) * (20 + columns)
 
     # Half the chains burn in hot, so that they can disagree if the fit's mode is not the only one.
     size = problem.width(start[0])
@@ -182,13 +187,13 @@ def sample_models(
     everywhere: Counter[State] = Counter()
     for seen in visits:
         everywhere.update(seen)
-    states = resample(everywhere, target.picks)
-    modes = solve_states(target, states)
+    states = resample(everywhere, density.picks)
+    modes = solve_states(density, states)
     return Explored(
-        probabilities=_share_among_copies(target, probabilities),
+        probabilities=_share_among_copies(density, probabilities),
         errors=errors,
         spreads=np.ptp(chains, axis=0),
-        mean=mean_of(target, states, modes),
+        mean=mean_of(density, states, modes),
         best=best[1],
         states=states,
         evaluations=n_chains * steps,
@@ -206,9 +211,9 @@ def _by_model(visits: Counter[State]) -> Counter[tuple[int, ...]]:
     return models
 
 
-def _share_among_copies(target: Target, probabilities: Floats) -> Floats:
+def _share_among_copies(density: Density, probabilities: Floats) -> Floats:
     """Exact copies have one probability, so each gets the mean of their estimates."""
-    problem = target.problem
+    problem = density.problem
     plain = (problem.widths == 1) & (np.diff(problem.parent_starts) == 0)
     plain[problem.parents] = False
     V = np.random.default_rng(0).standard_normal((len(problem.root), 2)) * problem.root[:, None]
@@ -222,7 +227,7 @@ def _share_among_copies(target: Target, probabilities: Floats) -> Floats:
     return shared
 
 
-def rank_visited(target: Target, explored: Explored) -> Ranked:
+def rank_visited(density: Density, explored: Explored) -> Ranked:
     """The models seen, best first, with probabilities in the exact ratios of their weights.
 
     The scale comes from the share of its time that each half of the chains spent in the models
@@ -230,7 +235,7 @@ def rank_visited(target: Target, explored: Explored) -> Ranked:
     """
     halves = [sum(explored.chains[i::2], Counter()) for i in range(2)]
     models = sorted({*halves[0], *halves[1], explored.best[0]})
-    engine = target.engine(np.flatnonzero(explored.probabilities > 0.01))
+    engine = density.engine(np.flatnonzero(explored.probabilities > 0.01))
     engine.evidence.tolerance = 1e-10
     logs = np.array([engine.log_bayes_factor(m) + engine.sizes[len(m)] for m in models])
     weights = dict(zip(models, np.exp(logs - logs.max()).tolist(), strict=True))

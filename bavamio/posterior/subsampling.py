@@ -6,29 +6,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..design import Floats, Ints
+from ..arrays import Floats, Ints
 from ..exceptions import ConvergenceWarning, warn
 from ..parallel import Pool
+from ..records.fit import Settings, Study, Support
 from ..selection.choice import choose
 from ..selection.folds import make_subsamples, subset
-from ..selection.records import Settings, Support, Task
 
 
-def _refit(task: Task, settings: Settings, which: Ints) -> tuple[Support, bool]:
+def _refit(study: Study, settings: Settings, which: Ints) -> tuple[Support, bool]:
     cv = settings.cv
     cv = min(cv, len(which)) if isinstance(cv, int) else cv[which]
-    part = Task(replace(task.spec, n_given=-1), subset(task.rows("Subsampling"), which))
+    part = Study(replace(study.spec, n_given=-1), subset(study.rows("Subsampling"), which))
     choice = choose(part, replace(settings, cv=cv), Pool())
     return choice.engine.problem.original(choice.model.terms), choice.model.converged
 
 
 def selection_shares(
-    task: Task, settings: Settings, count: int, fraction: float, seed: int, pool: Pool
+    study: Study, settings: Settings, count: int, fraction: float, seed: int, pool: Pool
 ) -> Floats:
-    jobs = [(task, settings, which) for which in make_subsamples(task, count, fraction, seed)]
-    times, failed = np.zeros(len(task.spec.terms.names)), 0
+    jobs = [(study, settings, which) for which in make_subsamples(study, count, fraction, seed)]
+    times, failed = np.zeros(len(study.spec.terms.names)), 0
     for support, converged in pool.map(_refit, jobs, "Subsamples"):
-        times[list(support + task.spec.included)] += 1
+        times[list(support + study.spec.included)] += 1
         failed += not converged
     if failed:
         warn(f"The fit did not converge on {failed} of {count} subsamples.", ConvergenceWarning)

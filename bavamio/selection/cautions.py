@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from ..design import Floats
+from ..arrays import Floats
 from ..exceptions import BavamioWarning, ConvergenceWarning, DataWarning, SelectionWarning, warn
-from ..formula.messages import listing
+from ..messages import listing
+from ..records.fit import Estimate, Study
 from .criteria import pearson
 from .engine import Engine
-from .records import Estimate, Task
 
 Caution = tuple[str, type[BavamioWarning]]
 
@@ -32,11 +32,11 @@ def held_back(size: int) -> Caution:
 
 
 def with_warnings(
-    task: Task, engine: Engine, found: Estimate, eta: Floats | None, known: Sequence[Caution]
+    study: Study, engine: Engine, found: Estimate, eta: Floats | None, known: Sequence[Caution]
 ) -> Estimate:
     """Give every warning, and keep with the estimate those that it does not show by itself."""
     if len(found.aliased):
-        names = listing([task.spec.terms.columns[j] for j in found.aliased])
+        names = listing([study.spec.terms.columns[j] for j in found.aliased])
         warn(
             "These included columns are aliased, being constant or combinations of those before "
             f"them, and get a coefficient of zero: {names}.",
@@ -49,16 +49,16 @@ def with_warnings(
             ConvergenceWarning,
         )
     cautions = list(known)
-    if eta is not None and not task.spec.family.dispersed:
-        cautions += _separation(task, engine) + _overdispersion(task, found, eta)
+    if eta is not None and not study.spec.family.dispersed:
+        cautions += _separation(study, engine) + _overdispersion(study, found, eta)
     for caution in cautions:
         warn(*caution)
     return replace(found, cautions=tuple(message for message, _ in cautions))
 
 
-def _separation(task: Task, engine: Engine) -> list[Caution]:
+def _separation(study: Study, engine: Engine) -> list[Caution]:
     """Separation leaves the likelihood of the fixed columns flat in some direction at its mode."""
-    spec, problem = task.spec, engine.problem
+    spec, problem = study.spec, engine.problem
     if not spec.included:
         return []
     curve = engine.evidence.mode((), 0, None, 0.0, True).curve
@@ -74,23 +74,21 @@ def _separation(task: Task, engine: Engine) -> list[Caution]:
     return [(message, DataWarning)]
 
 
-def _overdispersion(task: Task, found: Estimate, eta: Floats) -> list[Caution]:
-    rows, name = task.rows("A check of dispersion"), task.spec.family.name
+def _overdispersion(study: Study, found: Estimate, eta: Floats) -> list[Caution]:
+    rows, family = study.rows("A check of dispersion"), study.spec.family
     whole = bool(np.all(rows.y == np.round(rows.y)))
     df = float(found.measures.nobs - found.measures.rank)
-    if df <= 0 or not (name == "poisson" or (name == "binomial" and not whole)):
+    remedy = family.overdispersion_remedy(rows.y)
+    if df <= 0 or remedy is None:
         return []
-    statistic = pearson(task, eta, found.theta)
+    statistic = pearson(study, eta, found.theta)
     if whole and rows.weights is not None:  # then the weights count rows
         statistic /= rows.weights.mean()
     if statistic < 1.5 * df or special.chdtrc(df, statistic) > 1e-3:
         return []
-    remedy = "Model the missing source of variation, or trust only strong effects."
-    if name == "poisson":
-        remedy = "Use the negative binomial: glm(..., family='negative_binomial')."
     message = (
         f"The response is overdispersed: its variance is {statistic / df:.1f} times what the "
-        f"{name} family allows, so too many terms are selected and intervals are too narrow. "
-        + remedy
+        f"{family.name} family allows, so too many terms are selected and intervals are "
+        f"too narrow. {remedy}"
     )
     return [(message, DataWarning)]

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..design import Floats
+from ..arrays import Floats
 from ..parallel import Pool
-from ..priors import Prior, size_prior
+from ..records.fit import Settings, Study, Trace
+from ..records.priors import Prior, size_prior
 from . import criteria
 from .cautions import FOLDS_FAILED, Caution, held_back
-from .engine import Engine, Solution, engine_for
+from .engine import Candidate, Engine, engine_for
 from .folds import make_folds
 from .grid import GRID_POINTS, JointMode, grid_path
 from .problem import Problem
-from .records import Settings, Task, Trace
 from .refined import Refined
 from .screening import leading, move_gains
 from .validation import Validation
@@ -28,33 +28,35 @@ class Choice:
     engine: Engine
     prior: Prior
     trace: Trace
-    model: Solution
+    model: Candidate
     folds: int
     cautions: list[Caution]
 
 
-def whole_path(task: Task, settings: Settings, least: int | None = None) -> Trace:
+def whole_path(study: Study, settings: Settings, least: int | None = None) -> Trace:
     """The path up to the size limit, or at least up to a size."""
-    engine, prior = engine_for(Problem(task), settings)
+    engine, prior = engine_for(Problem(study), settings)
     if not settings.adaptive:
         return grid_path(engine, prior.tau3)[1]
     search = Refined(engine, prior.tau3, settings.seed)
     search.run(engine.limit.terms + 1 if least is None else least)
-    trace = search.trace(search.solutions())
+    trace = search.trace(search.candidates())
     criteria.add_psi(engine, trace)
     return trace
 
 
-def choose(task: Task, settings: Settings, pool: Pool) -> Choice:
+def choose(study: Study, settings: Settings, pool: Pool) -> Choice:
     rule = settings.select
     validation = None
     if rule in ("cv", "cv_1se"):
-        validation = Validation(task, settings, make_folds(task, settings.cv, settings.seed), pool)
-        task = validation.whole
-    engine, prior = engine_for(Problem(task), settings)
+        validation = Validation(
+            study, settings, make_folds(study, settings.cv, settings.seed), pool
+        )
+        study = validation.whole
+    engine, prior = engine_for(Problem(study), settings)
 
-    def best_of(solutions: list[Solution], trace: Trace) -> int:
-        return _first_least(_losses(task, settings, engine, prior, validation, solutions, trace))
+    def best_of(candidates: list[Candidate], trace: Trace) -> int:
+        return _first_least(_losses(study, settings, engine, prior, validation, candidates, trace))
 
     if settings.adaptive:
         search = Refined(engine, prior.tau3, settings.seed)
@@ -63,25 +65,25 @@ def choose(task: Task, settings: Settings, pool: Pool) -> Choice:
             search.run(least)
             if rule != "posterior":  # look past the posterior's choice before paying for folds
                 search.run(_reach(search.best))
-            solutions = search.solutions()
-            trace = search.trace(solutions)
-            best = best_of(solutions, trace)
-            reach = _reach(solutions[best])
+            candidates = search.candidates()
+            trace = search.trace(candidates)
+            best = best_of(candidates, trace)
+            reach = _reach(candidates[best])
             if rule == "posterior" or search.complete or reach <= trace.sizes[-1]:
                 break
             least = max(2 * int(trace.sizes[-1]), reach)
-        at_end = _limited(engine, solutions[best], rule == "posterior", prior)
+        at_end = _limited(engine, candidates[best], rule == "posterior", prior)
     else:
-        solutions, trace = grid_path(engine, prior.tau3)
-        best = best_of(solutions, trace)
-        cut = len(solutions) < GRID_POINTS and trace.criteria["psi"][0] > 0
+        candidates, trace = grid_path(engine, prior.tau3)
+        best = best_of(candidates, trace)
+        cut = len(candidates) < GRID_POINTS and trace.criteria["psi"][0] > 0
         at_end = cut and trace.supports[best] == trace.supports[-1]
     if rule == "cv_1se":
         errors = trace.criteria["cv_error"]
         near = np.flatnonzero(errors <= errors[best] + np.nan_to_num(trace.criteria["cv_se"][best]))
         simplest = min([best, *near], key=lambda point: (len(trace.supports[point]), point))
         best, at_end = simplest, at_end and simplest == best
-    model = solutions[best]
+    model = candidates[best]
     if settings.adaptive:
         model = engine.solve(model.terms, model.level, model)
     if rule == "map":
@@ -92,19 +94,19 @@ def choose(task: Task, settings: Settings, pool: Pool) -> Choice:
     return Choice(engine, prior, trace, model, len(validation.folds) if validation else 0, cautions)
 
 
-def _reach(model: Solution) -> int:
+def _reach(model: Candidate) -> int:
     """How far the path must go past a choice: other rules may favour sizes that the posterior
     gave up on."""
     return len(model.terms) * 5 // 4 + 5
 
 
 def _losses(
-    task: Task,
+    study: Study,
     settings: Settings,
     engine: Engine,
     prior: Prior,
     validation: Validation | None,
-    solutions: list[Solution],
+    candidates: list[Candidate],
     trace: Trace,
 ) -> Floats:
     """The rule's criterion at each point, smaller being better. It is kept in the trace."""
@@ -114,10 +116,10 @@ def _losses(
         return trace.criteria["cv_error"]
     if rule == "map":
         objective = JointMode(engine, prior, settings.method).objective
-        trace.criteria["map_objective"] = np.array([objective(model) for model in solutions])
+        trace.criteria["map_objective"] = np.array([objective(model) for model in candidates])
         return trace.criteria["map_objective"]
     if rule in ("aic", "bic", "ebic"):
-        criteria.add_information(task, engine.problem, trace)
+        criteria.add_information(study, engine.problem, trace)
         return trace.criteria[rule]
     if f"log_{rule}" not in trace.criteria:
         loaded = engine.loaded
@@ -132,7 +134,7 @@ def _first_least(values: Floats) -> int:
     return int(np.argmax(values <= values.min() + 1e-10 * abs(values.min())))
 
 
-def _limited(engine: Engine, model: Solution, by_posterior: bool, prior: Prior) -> bool:
+def _limited(engine: Engine, model: Candidate, by_posterior: bool, prior: Prior) -> bool:
     """Whether the limit bars a term: any, or one that would raise the posterior."""
     problem, size = engine.problem, len(model.terms)
     room = engine.limit.columns - problem.width(model.terms)

@@ -7,12 +7,14 @@ import math
 import numpy as np
 from scipy.special import betaln
 
-from ..design import Floats, Moments, Rows
+from ..arrays import Floats, take_columns
+from ..families.gaussian import normal_log_likelihood
+from ..records.design import Moments, Rows, prior_weights
+from ..records.fit import Measures, Study, Trace
+from ..records.linear import Linear
 from .engine import Engine
 from .grid import data_unit
 from .problem import Problem
-from .records import Linear, Measures, Task, Trace, take_columns
-from .sample import prior_weights
 
 _CELLS = 1 << 22  # row scores, or pulls, held at a time
 
@@ -32,9 +34,9 @@ def squared_errors(moments: Moments, linear: Linear) -> Floats:
     return np.maximum(spread, 0.0) + moments.weight * bias**2
 
 
-def measure(task: Task, rank: int, theta: float, fit: Floats | float) -> Measures:
+def measure(study: Study, rank: int, theta: float, fit: Floats | float) -> Measures:
     """`fit` is the linear predictor by row, or the residual sum of squares if there are no rows."""
-    family, data = task.spec.family, task.data
+    family, data = study.spec.family, study.data
     if isinstance(data, Moments):
         n, deviance, log_weight = data.count, float(fit), data.log_weight
     else:
@@ -42,36 +44,38 @@ def measure(task: Task, rank: int, theta: float, fit: Floats | float) -> Measure
         n, deviance = len(eta), family.deviance(data.y, eta, weights, theta)
         log_weight = 0.0 if data.weights is None else float(np.log(weights).sum())
     scale, df = 1.0, max(n - rank, 1)
-    if family.gaussian:
+    if family.least_squares:
         scale = deviance / df
-        llf = 0.5 * (log_weight - n * (math.log(2 * math.pi * max(deviance, 1e-300) / n) + 1))
+        llf = normal_log_likelihood(n, deviance, log_weight)
     else:
         assert isinstance(data, Rows)
         if family.dispersed:
-            scale = pearson(task, eta, theta) / df
-        llf = family.log_likelihood(data.y, eta, weights, data.trials, theta, scale)
+            scale = pearson(study, eta, theta) / df
+        llf = family.log_likelihood(
+            data.y, eta, weights, trials=data.trials, theta=theta, scale=scale
+        )
     k = rank + family.estimates_theta
     return Measures(n, rank, deviance, scale, llf, 2 * k - 2 * llf, k * math.log(n) - 2 * llf)
 
 
-def pearson(task: Task, eta: Floats, theta: float) -> float:
-    rows, family = task.rows("Pearson's statistic"), task.spec.family
+def pearson(study: Study, eta: Floats, theta: float) -> float:
+    rows, family = study.rows("Pearson's statistic"), study.spec.family
     mu = family.mean(eta)
     return float(prior_weights(rows) @ ((rows.y - mu) ** 2 / (family.variance(mu, theta) + 1e-300)))
 
 
-def fits(task: Task, linear: Linear) -> Floats:
+def fits(study: Study, linear: Linear) -> Floats:
     """What `measure` takes, for each predictor."""
-    data = task.data
+    data = study.data
     return squared_errors(data, linear) if isinstance(data, Moments) else predictors(data, linear).T
 
 
-def add_information(task: Task, problem: Problem, trace: Trace) -> None:
+def add_information(study: Study, problem: Problem, trace: Trace) -> None:
     """The deviance, AIC, BIC and the extended BIC of Chen and Chen (2008) with gamma = 1."""
     found = [
-        measure(task, rank_of(problem, support), theta, fit)
+        measure(study, rank_of(problem, support), theta, fit)
         for support, theta, fit in zip(
-            trace.supports, trace.theta, fits(task, trace.linear), strict=True
+            trace.supports, trace.theta, fits(study, trace.linear), strict=True
         )
     ]
     for name in ("deviance", "aic", "bic"):

@@ -14,11 +14,12 @@ from .._core.evidence import Evidence, Kind, LeastSquares
 from .._core.irls import Laplace
 from .._core.losses import Loss
 from .._core.working import Space, WorkingSet
-from ..design import Floats, Ints
+from ..arrays import Floats, Ints
 from ..families import LINKS
-from ..priors import Prior, Slab, low_snr_prior, paper_prior, ridge_slab, size_prior
+from ..records.fit import Settings, Trace
+from ..records.linear import Linear
+from ..records.priors import Prior, Slab, low_snr_prior, paper_prior, ridge_slab, size_prior
 from .problem import Problem
-from .records import Linear, Settings, Trace
 
 MAX_NEWTON_STEPS = 200
 
@@ -38,7 +39,7 @@ def limit_for(problem: Problem, max_size: int | None) -> Limit:
     return Limit(min(problem.n_terms, columns), columns)
 
 
-class Solution(NamedTuple):
+class Candidate(NamedTuple):
     """A model and its coefficients in standard units, as the kernels order them."""
 
     terms: tuple[int, ...]
@@ -64,19 +65,24 @@ class Engine:
             self.df = problem.count - problem.n_fixed + 2 * slab.tau1
             self.df += slab.free_mean and problem.intercept
             self.df = problem.count if slab.kind == Kind.BIC else max(self.df, 1e-9)
-            self.extra = 2 * slab.tau2 / (problem.unit**2 if problem.family.gaussian else 1.0)
+            self.extra = 2 * slab.tau2 / (problem.unit**2 if problem.family.least_squares else 1.0)
         scoring = (
-            slab.kind, slab.values, slab.log_weights, self.df, self.extra, problem.nobs,
+            slab.kind,
+            slab.values,
+            slab.log_weights,
+            self.df,
+            self.extra,
+            problem.nobs,
             problem.norm,
-        )  # fmt: skip
+        )
         self.evidence: Evidence
-        if problem.family.gaussian:
+        if problem.family.least_squares:
             self.working = WorkingSet(problem.columns, space, response=problem.response)
             self.evidence = LeastSquares(self.working, *scoring)
         else:
             self.working = WorkingSet(problem.columns, space, fixed=problem.fixed)
-            loss = problem.family.loss(problem.response, problem.sample.weights)
-            offset = problem.sample.offset / problem.unit
+            loss = problem.family.loss(problem.response, problem.rows.weights)
+            offset = problem.rows.offset / problem.unit
             start = _start(problem, loss, offset)
             self.evidence = Laplace(self.working, loss, offset, start, MAX_NEWTON_STEPS, *scoring)
         self.loaded: Ints = np.zeros(0, dtype=np.intp)
@@ -89,11 +95,11 @@ class Engine:
     def allows(self, terms: Sequence[int]) -> bool:
         return len(terms) <= self.limit.terms and self.problem.width(terms) <= self.limit.columns
 
-    def solve(self, terms: Sequence[int], level: int, start: Solution | None = None) -> Solution:
+    def solve(self, terms: Sequence[int], level: int, start: Candidate | None = None) -> Candidate:
         """The mode of one model, from an earlier solution of it if there is one."""
         warm = (None, 0.0) if start is None else (start.coef, start.theta)
         found = self.evidence.mode(terms, level, *warm)
-        return Solution(tuple(terms), level, found.coef, found.theta, found.converged)
+        return Candidate(tuple(terms), level, found.coef, found.theta, found.converged)
 
     def log_bayes_factor(self, terms: Sequence[int]) -> float:
         """Against the model of the fixed columns, averaged over the slab's levels."""
@@ -103,51 +109,53 @@ class Engine:
 
     def with_fixed(self, coef: Floats) -> Floats:
         """A kernel's coefficients, after those that least squares projected out."""
-        if self.problem.family.gaussian:
+        if self.problem.family.least_squares:
             return np.concatenate([self.problem.fixed_coef, coef])
         return coef
 
-    def to_data(self, solutions: Sequence[Solution]) -> Linear:
+    def to_data(self, candidates: Sequence[Candidate]) -> Linear:
         problem, m = self.problem, self.problem.n_fixed
-        own = problem.columns_of(chain.from_iterable(solution.terms for solution in solutions))
+        own = problem.columns_of(chain.from_iterable(candidate.terms for candidate in candidates))
         columns, places = np.unique(own, return_inverse=True)
-        coef = np.zeros((m + len(columns), len(solutions)))
-        if problem.family.gaussian:
-            coef[:m], free = problem.fixed_coef[:, None], [s.coef for s in solutions]
+        coef = np.zeros((m + len(columns), len(candidates)))
+        if problem.family.least_squares:
+            coef[:m], free = problem.fixed_coef[:, None], [s.coef for s in candidates]
         else:
-            coef[:m] = np.column_stack([solution.coef[:m] for solution in solutions])
-            free = [solution.coef[m:] for solution in solutions]
+            coef[:m] = np.column_stack([candidate.coef[:m] for candidate in candidates])
+            free = [candidate.coef[m:] for candidate in candidates]
         points = np.repeat(np.arange(len(free)), [len(values) for values in free])
         coef[m + places, points] = np.concatenate(free)
         return problem.to_data(columns, coef)
 
-    def trace(self, solutions: Sequence[Solution], complete: bool) -> Trace:
+    def trace(self, candidates: Sequence[Candidate], complete: bool) -> Trace:
+        linear = self.to_data(candidates)
         return Trace(
-            [self.problem.original(solution.terms) for solution in solutions],
-            self.to_data(solutions),
-            self.slab.values[[solution.level for solution in solutions]],
-            np.array([solution.theta for solution in solutions]),
-            [bool(solution.converged) for solution in solutions],
-            complete,
+            supports=[self.problem.original(candidate.terms) for candidate in candidates],
+            linear=linear,
+            sd=self.problem.sd[linear.columns],
+            lam=self.slab.values[[candidate.level for candidate in candidates]],
+            theta=np.array([candidate.theta for candidate in candidates]),
+            converged=[bool(candidate.converged) for candidate in candidates],
+            complete=complete,
         )
 
 
 def _start(problem: Problem, loss: Loss, offset: Floats) -> Floats:
     """Coefficients of the fixed columns from which Newton's method can begin."""
-    weights, y, total = problem.sample.weights, problem.response, problem.sample.total
+    weights, y, total = problem.rows.weights, problem.response, problem.rows.total
     mean = float(weights @ y) / total
-    top = 1 - 1e-6 if problem.family.name == "binomial" else np.inf
+    top = 1 - 1e-6 if problem.family.binary else np.inf
     link = LINKS[problem.family.link].forward
     flat = np.full(len(y), link(np.clip(mean, 1e-6, top)))
     targets = [flat - offset]
-    if problem.family.link == "inverse":  # the predictor must be positive in every row
+    if LINKS[problem.family.link].positive:  # the predictor must be positive in every row
         targets += [flat - offset.min(), link((y + mean) / 2) - offset]
     starts = [problem.fixed.T @ (weights * target) / total for target in targets]
     values = [loss(offset + problem.fixed @ start)[0] for start in starts]
     best = int(np.argmin(np.nan_to_num(values, nan=np.inf, posinf=np.inf)))
     if not math.isfinite(values[best]):
         remedy = "Keep the intercept, or use link='log'."
-        if problem.family.link != "inverse":
+        if not LINKS[problem.family.link].positive:
             remedy = "Check that the offset is on the link's scale: log(e) for an exposure e."
         raise ValueError(f"The model without free terms gives no valid means. {remedy}")
     return starts[best]
@@ -159,9 +167,9 @@ def resolve_prior(problem: Problem, settings: Settings) -> Prior:
     if prior == "paper":
         return paper_prior(problem.count, problem.n_columns)
     if isinstance(prior, str):
-        y, weights = problem.response, problem.sample.weights
-        if not problem.family.gaussian:
-            y = (y - weights @ y / problem.sample.total) * problem.root
+        y, weights = problem.response, problem.rows.weights
+        if not problem.family.least_squares:
+            y = (y - weights @ y / problem.rows.total) * problem.root
         squares = (
             problem.squared_products((y * problem.root)[:, None]) if problem.n_terms else y[:0]
         )
@@ -174,5 +182,5 @@ def resolve_prior(problem: Problem, settings: Settings) -> Prior:
 def engine_for(problem: Problem, settings: Settings) -> tuple[Engine, Prior]:
     """An engine with the fit's own priors and size limit."""
     prior = resolve_prior(problem, settings)
-    slab = ridge_slab(prior, problem.family.name, settings.method)
+    slab = ridge_slab(prior, problem.family, settings.method)
     return Engine(problem, slab, prior.kappa, limit_for(problem, settings.max_size)), prior

@@ -7,32 +7,37 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..design import Floats, Moments, Rows
+from ..arrays import Floats
 from ..families import LINKS
-from ..priors import Prior, ridge_slab
+from ..records.design import Moments, Rows, prior_weights
+from ..records.fit import Estimate, Study, Trace
+from ..records.priors import Prior, ridge_slab
 from . import criteria
 from .engine import Engine, Limit
 from .problem import Problem
-from .records import Estimate, Linear, Support, Task
-from .sample import prior_weights
 
 
 def estimate(
-    task: Task, engine: Engine, prior: Prior, support: Support, mode: Linear, lam: float,
-    theta: float, converged: bool,
-) -> tuple[Estimate, Floats | None]:  # fmt: skip
-    """The estimate at a mode, and its linear predictor by row."""
-    problem, family, data = engine.problem, task.spec.family, task.data
+    study: Study, engine: Engine, prior: Prior, point: Trace
+) -> tuple[Estimate, Floats | None]:
+    """The estimate at the mode that a trace of one point holds, and its predictor by row."""
+    support, mode, lam, theta = (
+        point.supports[0],
+        point.linear,
+        float(point.lam[0]),
+        float(point.theta[0]),
+    )
+    problem, family, data = engine.problem, study.spec.family, study.data
     terms = problem.renumbered(support)
     columns = problem.columns_of(terms)
-    mode = mode.over(task.spec.terms.columns_of(support + task.spec.included))
+    mode = mode.over(study.spec.terms.columns_of(support + study.spec.included))
     mode = replace(mode, center=problem.center[mode.columns])
-    fit = criteria.fits(task, mode)[0]
-    measures = criteria.measure(task, problem.n_fixed + len(columns), theta, fit)
+    fit = criteria.fits(study, mode)[0]
+    measures = criteria.measure(study, problem.n_fixed + len(columns), theta, fit)
     mean_weight = _mean_weight(data)
     Z = problem.columns.gather(columns)
     m, df = problem.n_fixed, math.inf
-    if family.gaussian:
+    if family.least_squares:
         information = np.eye(m + len(columns))
         information[m:, m:] = Z.T @ Z
         objective = engine.evidence.mode(terms, engine.slab.level(lam)).objective
@@ -40,13 +45,13 @@ def estimate(
         variance = (max(objective, 0.0) + engine.extra) / df
         noise = variance * problem.unit**2 * (mean_weight or 1.0)
     else:
-        weights = problem.sample.weights * family.information(fit / problem.unit, theta)
+        weights = problem.rows.weights * family.information(fit / problem.unit, theta)
         Z = np.hstack([problem.fixed, Z]) * np.sqrt(weights)[:, None]
         information = Z.T @ Z
         noise = measures.scale
         variance = noise / (mean_weight or 1.0) if family.dispersed else 1.0
     ridge = np.full(len(information), lam)
-    ridge[:m] = 0.0 if family.gaussian else 1e-13 * problem.norm
+    ridge[:m] = 0.0 if family.least_squares else 1e-13 * problem.norm
     values, vectors = np.linalg.eigh(information + np.diag(ridge))
     root = vectors * np.sqrt(variance / np.maximum(values, 1e-15 * values.max(initial=0.0)))
     found = Estimate(
@@ -59,9 +64,9 @@ def estimate(
         theta=theta,
         prior=replace(prior, lam=lam),
         log_bayes_factor=engine.log_bayes_factor(terms),
-        converged=converged,
+        converged=point.converged[0],
         measures=measures,
-        null_deviance=_null_deviance(task, problem, theta),
+        null_deviance=_null_deviance(study, problem, theta),
         mean_weight=mean_weight,
         aliased=problem.aliased,
         n_free=problem.n_terms,
@@ -78,29 +83,29 @@ def _mean_weight(data: Rows | Moments) -> float | None:
     return None if plain else float(prior_weights(data).mean())
 
 
-def _null_deviance(task: Task, problem: Problem, theta: float) -> float:
+def _null_deviance(study: Study, problem: Problem, theta: float) -> float:
     """The deviance with the intercept, if there is one, and the offset alone."""
-    data, family = task.data, task.spec.family
+    data, family = study.data, study.spec.family
     if isinstance(data, Moments):
-        return float(
-            data.cross[-1, -1] + data.weight * (data.mean[-1] - problem.sample.y_mean) ** 2
-        )
+        return float(data.cross[-1, -1] + data.weight * (data.mean[-1] - problem.rows.y_mean) ** 2)
     weights = prior_weights(data)
     eta = np.zeros(len(weights)) if data.offset is None else data.offset
-    if family.gaussian:
-        eta = eta + problem.sample.y_mean
+    if family.least_squares:
+        eta = eta + problem.rows.y_mean
     elif problem.intercept:
-        eta = eta + _null_intercept(task, data, theta)
+        eta = eta + _null_intercept(study, data, theta)
     return family.deviance(data.y, eta, weights, theta)
 
 
-def _null_intercept(task: Task, rows: Rows, theta: float) -> float:
-    family = task.spec.family
+def _null_intercept(study: Study, rows: Rows, theta: float) -> float:
+    family = study.spec.family
     if rows.offset is None:
         return float(LINKS[family.link].forward(np.average(rows.y, weights=prior_weights(rows))))
     family = replace(family, theta=theta) if family.estimates_theta else family
-    terms = replace(task.spec.terms, names=(), columns=(), term_of=np.zeros(0, np.intp), parents={})
-    spec = replace(task.spec, terms=terms, family=family, included=())
-    problem = Problem(Task(spec, replace(rows, X=np.zeros((len(rows.y), 0)))))
-    engine = Engine(problem, ridge_slab(Prior(lam=1), family.name, "refined"), None, Limit(0, 0))
+    terms = replace(
+        study.spec.terms, names=(), columns=(), term_of=np.zeros(0, np.intp), parents={}
+    )
+    spec = replace(study.spec, terms=terms, family=family, included=())
+    problem = Problem(Study(spec, replace(rows, X=np.zeros((len(rows.y), 0)))))
+    engine = Engine(problem, ridge_slab(Prior(lam=1), family, "refined"), None, Limit(0, 0))
     return float(engine.solve((), 0).coef[0]) * problem.unit

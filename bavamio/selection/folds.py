@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..design import Ints, Rows
-from .records import Task
+from ..arrays import Ints
+from ..records.design import Rows
+from ..records.fit import Study
 
 Split = tuple[Ints, Ints]  # the rows to train on, and those to test on
 
 
-def _classes(task: Task, rows: Rows) -> Ints:
+def _classes(study: Study, rows: Rows) -> Ints:
     """The two classes of a binary response; otherwise one for all."""
-    binary = task.spec.family.name == "binomial" and np.all((rows.y == 0) | (rows.y == 1))
+    binary = study.spec.family.binary and np.all((rows.y == 0) | (rows.y == 1))
     return rows.y.astype(np.intp) if binary else np.zeros(len(rows.y), dtype=np.intp)
 
 
@@ -27,9 +28,9 @@ def _shuffled(classes: Ints, rng: np.random.Generator) -> Ints:
     return order[np.argsort(classes[order], kind="stable")]
 
 
-def make_folds(task: Task, cv: Any, seed: int) -> list[Split]:
-    rows = task.rows("Cross-validation")
-    n, classes = len(rows.y), _classes(task, rows)
+def make_folds(study: Study, cv: Any, seed: int) -> list[Split]:
+    rows = study.rows("Cross-validation")
+    n, classes = len(rows.y), _classes(study, rows)
     if isinstance(cv, Integral | float | str | None):
         count = checks.whole(cv, "cv", 2)
         if count > n:
@@ -40,9 +41,9 @@ def make_folds(task: Task, cv: Any, seed: int) -> list[Split]:
     elif hasattr(cv, "split"):
         splits = [_read_split(pair, n) for pair in cv.split(np.zeros((n, 1)), rows.y)]
     elif _are_pairs(cv):
-        splits = [_read_split(pair, task.spec.n_given, rows.positions) for pair in cv]
+        splits = [_read_split(pair, study.spec.n_given, rows.positions) for pair in cv]
     else:
-        splits = _from_labels(_read_labels(task, rows, cv))
+        splits = _from_labels(_read_labels(study, rows, cv))
     if len(splits) < 2:
         raise ValueError(f"cv must give at least 2 folds, not {len(splits)}.")
     for train, test in splits:
@@ -78,26 +79,26 @@ def _read_split(pair: Any, n: int, positions: Ints | None = None) -> Split:
     return parts[0], parts[1]
 
 
-def plain_folds(task: Task, cv: Any, count: int) -> int | Ints:
+def plain_folds(study: Study, cv: Any, count: int) -> int | Ints:
     """Folds as plain data that a subsample can use again: labels, or else their count."""
     if isinstance(cv, Integral) or hasattr(cv, "split") or _are_pairs(cv):
         return count
-    return _read_labels(task, task.rows("Cross-validation"), cv)
+    return _read_labels(study, study.rows("Cross-validation"), cv)
 
 
 def _from_labels(labels: Ints) -> list[Split]:
     return [(np.flatnonzero(labels != f), np.flatnonzero(labels == f)) for f in np.unique(labels)]
 
 
-def _read_labels(task: Task, rows: Rows, cv: Any) -> Ints:
+def _read_labels(study: Study, rows: Rows, cv: Any) -> Ints:
     """Labels for the rows as given, or for those in use."""
     labels = np.asarray(cv, dtype=object)
-    if labels.ndim != 1 or len(labels) not in (task.spec.n_given, len(rows.y)):
+    if labels.ndim != 1 or len(labels) not in (study.spec.n_given, len(rows.y)):
         raise ValueError(
             "cv must be a number of folds, a scikit-learn splitter, or one fold label for each of "
-            f"the {task.spec.n_given:,} rows; its shape is {labels.shape}."
+            f"the {study.spec.n_given:,} rows; its shape is {labels.shape}."
         )
-    used = rows.positions if len(labels) == task.spec.n_given else np.arange(len(labels))
+    used = rows.positions if len(labels) == study.spec.n_given else np.arange(len(labels))
     labels = labels[used]
     if isinstance(cv, pd.Series) and not isinstance(cv.index, pd.RangeIndex):
         own = cv.index[used]
@@ -112,10 +113,10 @@ def _read_labels(task: Task, rows: Rows, cv: Any) -> Ints:
     return codes
 
 
-def make_subsamples(task: Task, count: int, fraction: float, seed: int) -> list[Ints]:
+def make_subsamples(study: Study, count: int, fraction: float, seed: int) -> list[Ints]:
     """Rows drawn without replacement; a binary response keeps its share of events."""
-    rows = task.rows("Subsampling")
-    classes, rng = _classes(task, rows), np.random.default_rng(seed)
+    rows = study.rows("Subsampling")
+    classes, rng = _classes(study, rows), np.random.default_rng(seed)
     counts = np.bincount(classes)
     takes = np.maximum(np.floor(fraction * counts + 0.5).astype(np.intp), 1)
     if takes.sum() < 3:

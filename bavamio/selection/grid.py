@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from .._core.grid import Grid
-from ..design import Floats
-from ..priors import Prior
-from .engine import Engine, Solution
-from .records import Trace
+from ..arrays import Floats
+from ..records.fit import Trace
+from ..records.priors import Prior
+from .engine import Candidate, Engine
 from .screening import capacity, holds_all, leading
 
 GRID_POINTS = 100
@@ -28,7 +28,7 @@ class Stepper:
         self.engine, self.unit = engine, unit
         self.grid = Grid(engine.evidence, tau3 / unit, MAX_MM_STEPS)
         problem, mode = engine.problem, engine.evidence.mode((), 0, None, 0.0, True)
-        self.empty = Solution((), 0, mode.coef, mode.theta, mode.converged)
+        self.empty = Candidate((), 0, mode.coef, mode.theta, mode.converged)
         pulls = problem.pulls(mode.scores[:, None])[:, 0]
         self.psi_max = unit * pulls.max(initial=0.0)
         columns = problem.n_columns if holds_all(problem) else capacity(problem) // 2
@@ -53,7 +53,7 @@ class Stepper:
         engine.load(np.concatenate([engine.loaded, more]))
         return int(broken[0])
 
-    def solve(self, psi: float, start: Solution) -> Solution:
+    def solve(self, psi: float, start: Candidate) -> Candidate:
         """MM from a model."""
         engine, psi = self.engine, psi / self.unit
         engine.load(np.concatenate([engine.loaded, np.array(start.terms, dtype=np.intp)]))
@@ -61,9 +61,9 @@ class Stepper:
             found, _, scores = self.grid.solve(psi, start, self.screening)
             count = len(scores) // len(engine.problem.root)
             if not count or self._valid(scores, np.full(count, psi)) == count:
-                return Solution(*found)
+                return Candidate(*found)
 
-    def path(self, grid: Floats) -> list[Solution]:
+    def path(self, grid: Floats) -> list[Candidate]:
         """MM from zero at each psi, for as long as the models keep within the size limit."""
         engine, net = self.engine, self.empty
         models = [net] * int(np.sum(grid >= self.psi_max))
@@ -74,30 +74,30 @@ class Stepper:
             if len(scores):
                 psi = np.repeat(part[:good], np.diff(ends, prepend=0))
                 good = int(np.searchsorted(ends, self._valid(scores, psi), side="right"))
-            models += [Solution(*model) for model in found[:good]]
+            models += [Candidate(*model) for model in found[:good]]
             if not engine.allows(models[-1].terms if models else ()):
                 return models[:-1] or [self.empty]
-            net = Solution(*last)
+            net = Candidate(*last)
         return models
 
 
 def data_unit(engine: Engine) -> float:
     """Least squares gives psi and tau3 in the response's units."""
-    return engine.problem.unit if engine.problem.family.gaussian else 1.0
+    return engine.problem.unit if engine.problem.family.least_squares else 1.0
 
 
 def grid_path(
     engine: Engine, tau3: float, grid: Floats | None = None
-) -> tuple[list[Solution], Trace]:
+) -> tuple[list[Candidate], Trace]:
     """MM from zero at each psi, until the size limit is passed."""
     stepper = Stepper(engine, tau3, data_unit(engine))
     if grid is None:
         points = GRID_POINTS if stepper.psi_max > 0 else 1
         grid = stepper.psi_max * (1 - np.arange(points) / points)
-    solutions = stepper.path(grid)
-    trace = engine.trace(solutions, complete=True)
-    trace.criteria["psi"] = grid[: len(solutions)]
-    return solutions, trace
+    candidates = stepper.path(grid)
+    trace = engine.trace(candidates, complete=True)
+    trace.criteria["psi"] = grid[: len(candidates)]
+    return candidates, trace
 
 
 class JointMode:
@@ -110,7 +110,7 @@ class JointMode:
         self.unit = data_unit(engine) if method == "paper" else 1.0
         self.log_odds = math.log(prior.kappa) - math.log1p(-prior.kappa)
 
-    def _noise(self, model: Solution) -> tuple[float, float]:
+    def _noise(self, model: Candidate) -> tuple[float, float]:
         """The noise variance at its mode, and the penalised deviance over it."""
         engine = self.engine
         objective = engine.evidence.objective(model.terms, model.level, model.coef, model.theta)
@@ -119,7 +119,7 @@ class JointMode:
         df = engine.problem.count + engine.problem.width(model.terms) + 2 * self.prior.tau1 + 2
         return max(objective + engine.extra, 1e-300) / df * self.unit**2, df
 
-    def objective(self, model: Solution) -> float:
+    def objective(self, model: Candidate) -> float:
         """Minus the log joint density, up to a constant."""
         noise, misfit = self._noise(model)
         lam = self.engine.slab.values[model.level]
@@ -129,7 +129,7 @@ class JointMode:
             - len(model.terms) * self.log_odds
         )
 
-    def iterate(self, start: Solution) -> Solution:
+    def iterate(self, start: Candidate) -> Candidate:
         """Alternate between the noise variance and MM."""
         tau3, lam = self.prior.tau3, self.engine.slab.values[start.level]
         stepper = Stepper(self.engine, tau3, self.unit)

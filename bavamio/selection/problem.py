@@ -1,4 +1,4 @@
-"""A task in standard units, as the kernels see it, and the way back to the data's units.
+"""A study in standard units, as the kernels see it, and the way back to the data's units.
 
 Standard coefficients put the fixed columns first: the intercept, then an orthogonal basis of the
 included terms. Least squares projects those out of y and of the other columns. Terms are
@@ -16,10 +16,13 @@ from scipy import linalg, sparse
 
 from .._core import interrupt
 from .._core.columns import Columns, independent_columns
-from ..design import Floats, Ints, Matrix, Moments
-from .records import Linear, Support, Task, take_columns
-from .sample import from_moments, from_rows, is_tall, reduce_rows, source_of
+from ..arrays import Floats, Ints, Matrix, take_columns
+from ..families import LINKS
+from ..records.design import Moments
+from ..records.fit import Study, Support
+from ..records.linear import Linear
 from .scaling import ranges, whiten
+from .solver_rows import from_moments, from_rows, is_tall, reduce_rows, source_of
 
 _CONSTANT = 1e-13  # a column that varies by less than this share of its mean does not vary
 _ALIASED = 1e-7  # R's tolerance: the share of a column's norm that the others must leave
@@ -28,30 +31,32 @@ _WORK = 1 << 30  # multiplications between two checks for Ctrl-C
 
 
 class Problem:
-    """The task on all its rows, or on those listed in `which`."""
+    """The study on all its rows, or on those listed in `which`."""
 
-    def __init__(self, task: Task, which: Ints | None = None) -> None:
-        self.spec = spec = task.spec
+    def __init__(self, study: Study, which: Ints | None = None) -> None:
+        self.spec = spec = study.spec
         self.family = spec.family
         self.intercept = spec.terms.intercept
-        data = task.data
+        data = study.data
         if not isinstance(data, Moments) and is_tall(spec, data):
             data = reduce_rows(data, which)
         self.reduced = isinstance(data, Moments)
-        self.sample = sample = (
+        self.rows = rows = (
             from_moments(spec, data) if isinstance(data, Moments) else from_rows(spec, data, which)
         )
-        self.count = sample.count
+        self.count = rows.count
         # Weights of a family without a dispersion count rows, so they count in ddof too.
-        self.nobs = max(sample.total, sample.count)
-        self.norm = sample.total * (self.nobs - 1) / self.nobs  # z'Wz of a standardised column
-        self.sd = np.sqrt(sample.squares / self.norm)
-        self.center = sample.mean if self.intercept else sample.shift
-        self.spread = self.sd if self.intercept else np.hypot(self.sd, sample.mean * np.sqrt(
-            sample.total / self.norm
-        ))  # fmt: skip
-        self.root = np.sqrt(sample.weights)
-        live = self.spread > _CONSTANT * np.abs(sample.mean)
+        self.nobs = max(rows.total, rows.count)
+        self.norm = rows.total * (self.nobs - 1) / self.nobs  # z'Wz of a standardised column
+        self.sd = np.sqrt(rows.squares / self.norm)
+        self.center = rows.mean if self.intercept else rows.shift
+        self.spread = (
+            self.sd
+            if self.intercept
+            else np.hypot(self.sd, rows.mean * np.sqrt(rows.total / self.norm))
+        )
+        self.root = np.sqrt(rows.weights)
+        live = self.spread > _CONSTANT * np.abs(rows.mean)
         included = spec.terms.columns_of(spec.included) if spec.included else np.zeros(0, np.intp)
         self._fix(included, live)
         if self.family.dispersed and self.n_fixed >= self.count:
@@ -69,12 +74,12 @@ class Problem:
 
     @cached_property
     def source(self) -> Any:
-        return source_of(self.sample.X)
+        return source_of(self.rows.X)
 
     def _gather_raw(self, raw: Ints) -> Floats:
         """Raw columns, centred and scaled one by one; not weighted."""
         at = np.arange(len(raw) + 1)
-        columns = Columns(self.source, at, raw, 1 / self.spread[raw], self.sample.shift)
+        columns = Columns(self.source, at, raw, 1 / self.spread[raw], self.rows.shift)
         return columns.gather(at[:-1])
 
     def _unit_columns(self, raw: Ints) -> Floats:
@@ -125,13 +130,13 @@ class Problem:
 
     def _scale_response(self) -> float:
         """Set `response`; returns the size of the standard unit on the link's scale."""
-        sample = self.sample
-        if not self.family.gaussian:
-            inverse = self.family.link == "inverse"
-            unit = sample.total / float(sample.weights @ sample.y) if inverse else 1.0
-            self.response = sample.y * unit
+        rows = self.rows
+        if not self.family.least_squares:
+            inverse = LINKS[self.family.link].positive
+            unit = rows.total / float(rows.weights @ rows.y) if inverse else 1.0
+            self.response = rows.y * unit
             return unit
-        y = self.root * sample.y
+        y = self.root * rows.y
         along = self.basis.T @ y
         rest = y - self.basis @ along
         rest -= self.basis @ (self.basis.T @ rest)
@@ -139,27 +144,31 @@ class Problem:
         unit = 1.0 if exact else float(np.sqrt(rest @ rest / self.count))
         self.response = rest * (0.0 if exact else 1 / unit)
         # The fixed columns have unit norm, so these have the noise's own variance.
-        level = [sample.y_mean * np.sqrt(sample.total)] * self.intercept
+        level = [rows.y_mean * np.sqrt(rows.total)] * self.intercept
         self.fixed_coef = np.concatenate([level, along]) / unit
         return unit
 
     def _standard_columns(self, basis: Floats | None) -> Columns:
-        weighted = self.family.gaussian and not np.all(self.root == 1)
+        weighted = self.family.least_squares and not np.all(self.root == 1)
         return Columns(
-            self.source, self.T.indptr.astype(np.intp, copy=False),
-            self.T.indices.astype(np.intp, copy=False), self.T.data, self.sample.shift,
-            self.root if weighted else None, basis,
-        )  # fmt: skip
+            self.source,
+            self.T.indptr.astype(np.intp, copy=False),
+            self.T.indices.astype(np.intp, copy=False),
+            self.T.data,
+            self.rows.shift,
+            self.root if weighted else None,
+            basis,
+        )
 
     @cached_property
     def columns(self) -> Columns:
-        return self._standard_columns(self.basis if self.family.gaussian else None)
+        return self._standard_columns(self.basis if self.family.least_squares else None)
 
     @cached_property
     def fixed(self) -> Floats:
         """A GLM's unpenalised columns, on the scale of the standardised ones."""
         fixed = np.ones((len(self.root), self.n_fixed), order="F")
-        scale = np.sqrt(self.sample.total) / np.where(self.root > 0, self.root, 1.0)
+        scale = np.sqrt(self.rows.total) / np.where(self.root > 0, self.root, 1.0)
         fixed[:, int(self.intercept) :] = self.basis * scale[:, None]
         return fixed
 
@@ -199,7 +208,7 @@ class Problem:
 
     def products(self, V: Floats) -> Iterator[tuple[slice, Floats]]:
         """Z'V for the unweighted, unprojected Z, some columns at a time."""
-        X, shift, T = self.sample.X, self.sample.shift, self.T
+        X, shift, T = self.rows.X, self.rows.shift, self.T
         sums, V = V.sum(axis=0), np.asfortranarray(V)
         step = max(min(_PRODUCTS, _WORK // len(V)) // V.shape[1], 1)
         for lo in range(0, T.shape[1], step):
@@ -226,7 +235,7 @@ class Problem:
 
     def pulls(self, scores: Floats) -> Floats:
         """|Z_g'r| / sqrt(columns) of each term, for each column r of row scores."""
-        V = scores * self.root[:, None] if self.family.gaussian else scores
+        V = scores * self.root[:, None] if self.family.least_squares else scores
         G = np.empty((self.n_columns, V.shape[1]), order="F")
         for part, products in self.products(V):
             G[part] = products
@@ -236,15 +245,15 @@ class Problem:
 
     def scores(self, linear: Linear, theta: Floats) -> Floats:
         """The row scores, in standard units, of predictors in the data's."""
-        sample, X = self.sample, take_columns(self.sample.X, linear.columns)
-        if self.family.gaussian:
+        rows, X = self.rows, take_columns(self.rows.X, linear.columns)
+        if self.family.least_squares:
             slopes = np.vstack([np.zeros(linear.coef.shape[1]), linear.coef[1:]])
-            fitted = Linear(linear.columns, sample.shift[linear.columns], slopes).at(X)
-            return (sample.y[:, None] - fitted) * (self.root / self.unit)[:, None]
+            fitted = Linear(linear.columns, rows.shift[linear.columns], slopes).at(X)
+            return (rows.y[:, None] - fitted) * (self.root / self.unit)[:, None]
         etas = np.asfortranarray(linear.at(X))
-        loss = self.family.loss(self.response, sample.weights)
+        loss = self.family.loss(self.response, rows.weights)
         for eta, loss.theta in zip(etas.T, theta, strict=True):
-            eta[:] = loss((eta + sample.offset) / self.unit)[1]
+            eta[:] = loss((eta + rows.offset) / self.unit)[1]
         return etas
 
     def to_data(self, columns: Ints, coef: Matrix, raw: Ints | None = None) -> Linear:
@@ -259,11 +268,11 @@ class Problem:
         rows = [1 + np.searchsorted(raw, T.indices[entries]), np.zeros(start, dtype=np.intp)]
         places = [m + np.repeat(np.arange(len(columns)), T.indptr[columns + 1] - T.indptr[columns])]
         places.append(rows[1])
-        size = np.sqrt(self.sample.total)
-        values = [T.data[entries], np.full(start, 1 / size if self.family.gaussian else 1.0)]
+        size = np.sqrt(self.rows.total)
+        values = [T.data[entries], np.full(start, 1 / size if self.family.least_squares else 1.0)]
         if m > start:
             block = self.to_included * size
-            if self.family.gaussian:  # the projection moved part of each column to the basis
+            if self.family.least_squares:  # the projection moved part of each column to the basis
                 along = self.basis.T @ self._standard_columns(None).gather(columns)
                 block = self.to_included @ np.hstack([np.eye(m - start), -along])
             rows.append(np.repeat(1 + np.searchsorted(raw, self.included), block.shape[1]))

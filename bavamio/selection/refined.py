@@ -8,9 +8,9 @@ import numpy as np
 
 from .._core.sampler import Chain
 from .._core.search import Search
-from ..design import Floats, Ints
-from .engine import Engine, Solution
-from .records import Trace
+from ..arrays import Floats, Ints
+from ..records.fit import Trace
+from .engine import Candidate, Engine
 from .screening import capacity, holds_all, leading, move_gains
 
 MARGIN = 15.0  # the path stops once its log posterior is this far below the best
@@ -32,12 +32,12 @@ class Refined:
         self.complete = False
         self.checked: set[tuple[int, ...]] = set()
 
-    def model(self, size: int) -> Solution:
+    def model(self, size: int) -> Candidate:
         """The best model of a size; for -1, the tip of the path."""
-        return Solution(*self.search.entry(size))
+        return Candidate(*self.search.entry(size))
 
     @property
-    def best(self) -> Solution:
+    def best(self) -> Candidate:
         return self.model(self.search.best)
 
     def run(self, least: int = 0) -> None:
@@ -115,7 +115,7 @@ class Refined:
         terms = engine.loaded
         steps = WALK * min(40 / problem.count, 1.0) ** 3.5
         steps = min(steps, 4 * 2.0 ** min(len(terms), 20))
-        if steps < 100 or not problem.family.gaussian:
+        if steps < 100 or not problem.family.least_squares:
             return
         weights = 1 / (np.argsort(np.argsort(-gains[terms], kind="stable")) + FLAT)
         seed = int(self.rng.integers(2**63))
@@ -127,12 +127,12 @@ class Refined:
             if math.isfinite(value):
                 self.search.climb_from(found, level)
 
-    def solutions(self) -> list[Solution]:
+    def candidates(self) -> list[Candidate]:
         sizes = np.flatnonzero(np.isfinite(self.search.posteriors()))
         return [self.model(size) for size in sizes.tolist()]
 
-    def trace(self, solutions: list[Solution]) -> Trace:
-        trace = self.engine.trace(solutions, self.complete)
+    def trace(self, candidates: list[Candidate]) -> Trace:
+        trace = self.engine.trace(candidates, self.complete)
         posteriors = self.search.posteriors()[trace.sizes]
         trace.criteria["log_posterior"] = posteriors - posteriors[0]
         return trace

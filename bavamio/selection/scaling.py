@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..design import Floats, Ints, Matrix
+from ..arrays import Floats, Ints, Matrix
 
 _CELLS = 1 << 21  # of blocks, whitened at a time
 _RANK = 1e-12  # a direction of a block with less variance than this is rounding

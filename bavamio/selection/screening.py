@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.moves import swap_falls
-from ..design import Floats, Ints
-from .engine import Engine, Solution
+from ..arrays import Floats, Ints
+from .engine import Candidate, Engine
 from .problem import Problem
 
 LEAST, MOST = 24, 200
@@ -32,7 +32,7 @@ def leading(problem: Problem, keys: Floats, columns: int) -> Ints:
     return top[: np.searchsorted(np.cumsum(problem.widths[top]), columns) + 1]
 
 
-def move_gains(engine: Engine, model: Solution) -> tuple[Floats, Floats]:
+def move_gains(engine: Engine, model: Candidate) -> tuple[Floats, Floats]:
     """About how far each term would raise the log evidence: if added, and by its best swap.
 
     Exact for least squares with one-column terms. A GLM's rows all get the mean curvature.
@@ -41,10 +41,10 @@ def move_gains(engine: Engine, model: Solution) -> tuple[Floats, Floats]:
     found = engine.evidence.mode(model.terms, model.level, model.coef, model.theta, True)
     lam = max(engine.evidence.precision(model.level), 1e-8 * problem.norm)
     Z = problem.columns.gather(problem.columns_of(model.terms))
-    if problem.family.gaussian:
+    if problem.family.least_squares:
         scores, curvature = found.scores * problem.root, 1.0
     else:
-        scores, curvature = found.scores, max(found.curve.sum() / problem.sample.total, 1e-12)
+        scores, curvature = found.scores, max(found.curve.sum() / problem.rows.total, 1e-12)
         Z *= problem.root[:, None]
         Z -= problem.basis @ (problem.basis.T @ Z)
     k = Z.shape[1]

@@ -9,7 +9,7 @@ import formulaic
 import numpy as np
 import pandas as pd
 
-from bavamio.formula import from_formula
+from bavamio.data import from_formula
 
 ROWS = 100
 

@@ -67,9 +67,14 @@ def test_infinite_tau3_is_the_logistic_elastic_net():
     for point in (20, 70, 95):
         psi = path.psi[point]
         net = LogisticRegression(
-            C=1 / (psi + lam), l1_ratio=psi / (psi + lam), solver="saga", tol=1e-12,
-            max_iter=10**5, random_state=0, **({"penalty": "elasticnet"} if old else {}),
-        ).fit(Z, y)  # fmt: skip
+            C=1 / (psi + lam),
+            l1_ratio=psi / (psi + lam),
+            solver="saga",
+            tol=1e-12,
+            max_iter=10**5,
+            random_state=0,
+            **({"penalty": "elasticnet"} if old else {}),
+        ).fit(Z, y)
         np.testing.assert_allclose(
             path.params.iloc[point], [*net.intercept_, *net.coef_[0]], atol=1e-5
         )
@@ -108,13 +113,16 @@ def test_the_negative_binomial_estimates_its_dispersion():
 
 @seeded
 @given(
-    st.integers(0, 10**6), st.sampled_from(["gaussian", "binomial", "poisson"]),
-    st.sampled_from([1e-6, 1e-2, 1.0]), st.floats(0.02, 0.9), st.booleans(),
-)  # fmt: skip
+    st.integers(0, 10**6),
+    st.sampled_from(["gaussian", "binomial", "poisson"]),
+    st.sampled_from([1e-6, 1e-2, 1.0]),
+    st.floats(0.02, 0.9),
+    st.booleans(),
+)
 def test_mm_never_raises_its_objective(seed, family, tau3, share, blocks):
     X, y, _ = oracle.sparse_problem(seed, 50, 12, rho=0.8, family=family)
     model = bavamio.GLM(y, X, family, groups=np.arange(12) // 2 if blocks else None)
-    problem = Problem(model._task)
+    problem = Problem(model._study)
     engine = engine_for(problem, model._settings("paper", Prior(lam=0.5), None, None))[0]
     engine.load(np.arange(problem.n_terms))
     null = engine.evidence.mode((), 0, None, 0.0, True)
@@ -129,9 +137,11 @@ def test_mm_never_raises_its_objective(seed, family, tau3, share, blocks):
 
 @seeded
 @given(
-    st.integers(0, 10**6), st.sampled_from(["gaussian", "binomial"]),
-    st.sampled_from(["paper", "refined"]), st.sampled_from([(90, 15), (40, 700)]),
-)  # fmt: skip
+    st.integers(0, 10**6),
+    st.sampled_from(["gaussian", "binomial"]),
+    st.sampled_from(["paper", "refined"]),
+    st.sampled_from([(90, 15), (40, 700)]),
+)
 def test_every_point_of_a_path_is_stationary(seed, family, method, shape):
     X, y, _ = oracle.sparse_problem(seed, *shape, family=family)
     Z, lam, tau3 = oracle.standardise(X), 0.7, 1e-6

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import bavamio
-from bavamio.formula import coder_from_dict, from_formula
+from bavamio.data import coder_from_dict, from_formula
 
 R = Path(__file__).parent / "r"
 

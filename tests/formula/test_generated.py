@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import bavamio
-from bavamio.formula import vocabulary
+from bavamio.formula.functions import vocabulary
 
 SCALE = int(os.environ.get("BAVAMIO_EXAMPLES", "1"))  # raise it for a longer search
 ROWS = 12

@@ -11,7 +11,7 @@ import pytest
 from formula.support import design, encode
 from numpy.testing import assert_array_equal
 
-from bavamio.formula import table
+from bavamio.frames import table
 
 
 def wide(rows, width):
@@ -79,7 +79,7 @@ def test_nesting_up_to_the_limit_works():
 
 def test_a_fit_from_a_formula_imports_no_heavy_library():
     code = (
-        "import sys, bavamio.formula as f;"
+        "import sys, bavamio.data as f;"
         "f.from_formula('y ~ g + log(x)', dict(y=[1, 2], x=[1, 2], g=['a', 'b']), binomial=False);"
         "print({'formulaic', 'statsmodels', 'matplotlib', 'sklearn', 'dask'} & set(sys.modules))"
     )

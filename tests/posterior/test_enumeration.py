@@ -67,10 +67,13 @@ def test_enumeration_is_brute_force_with_factors_and_heredity(kind, include):
         "a:g": G * df[["a"]].values,
     }
     brute = oracle.BruteForce(
-        {term: block for term, block in blocks.items() if term != include}, df.y.values - offset,
-        logistic=kind == "binomial", parents={"a:b": ["a", "b"], "a:g": ["a", "g"]},
-        fixed=df.z if include else None, w=w,
-    )  # fmt: skip
+        {term: block for term, block in blocks.items() if term != include},
+        df.y.values - offset,
+        logistic=kind == "binomial",
+        parents={"a:b": ["a", "b"], "a:g": ["a", "g"]},
+        fixed=df.z if include else None,
+        w=w,
+    )
     formula = "y ~ a + b + g + z + a:b + a:g"
     posterior = (
         bavamio.glm(formula, df, family, include=include, weights=w, offset=offset)

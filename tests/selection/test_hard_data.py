@@ -54,9 +54,13 @@ def test_the_smallest_models_work_throughout(family, formula):
 @pytest.mark.filterwarnings("ignore::bavamio.BavamioWarning")
 @settings(max_examples=80, deadline=None, derandomize=True, database=None)
 @given(
-    st.integers(0, 10**6), st.sampled_from(FAMILIES), st.sampled_from([3, 4, 7, 25]),
-    st.sampled_from([1, 3, 9, 450]), st.sampled_from(["refined", "paper"]), st.data(),
-)  # fmt: skip
+    st.integers(0, 10**6),
+    st.sampled_from(FAMILIES),
+    st.sampled_from([3, 4, 7, 25]),
+    st.sampled_from([1, 3, 9, 450]),
+    st.sampled_from(["refined", "paper"]),
+    st.data(),
+)
 def test_awkward_matrices_give_finite_results(seed, family, n, p, method, data):
     rng = np.random.default_rng(seed)
     X = rng.standard_t(1.5, (n, p)) * (rng.random((n, p)) < rng.choice([0.3, 1]))
@@ -64,10 +68,14 @@ def test_awkward_matrices_give_finite_results(seed, family, n, p, method, data):
     y = oracle.respond(rng, family, np.tanh(X[:, 0]) * 3) * 1.0
     y[:2] = (1, 0) if family == "binomial" else (y[0] + 1, y[0] + 2)
     model = bavamio.GLM(
-        y, X, family, link="log" if family == "gamma" else None, intercept=data.draw(st.booleans()),
+        y,
+        X,
+        family,
+        link="log" if family == "gamma" else None,
+        intercept=data.draw(st.booleans()),
         groups=np.arange(p) // 2 if data.draw(st.booleans()) else None,
         weights=rng.integers(1, 5, n) if data.draw(st.booleans()) else None,
-    )  # fmt: skip
+    )
     res = model.fit(method, select=data.draw(st.sampled_from(["posterior", "bic"])))
     slab = data.draw(st.sampled_from([None, None, "g", "bic"]))
     assert_sound(res, res.posterior(slab, exact=False, n_steps=100, n_chains=2))

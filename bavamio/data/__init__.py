@@ -1,0 +1,7 @@
+"""Frames, matrices and Dask in, a `Design` out."""
+
+from .arrays import from_arrays
+from .formulas import from_formula
+from .stored import coder_from_dict
+
+__all__ = ["coder_from_dict", "from_arrays", "from_formula"]

@@ -1,0 +1,1 @@
+"""R's vocabulary: the functions and operators that a formula may use."""

@@ -1,0 +1,1 @@
+"""What follows from an estimate or from draws: coefficients, predictions, residuals."""

@@ -1,0 +1,1 @@
+"""Plots, from plain values. matplotlib is imported on first use."""

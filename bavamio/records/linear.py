@@ -1,0 +1,55 @@
+"""Linear predictors in the data's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Linear predictors coef[0] + (x[columns] - center) coef[1:], one for each column of `coef`.
+
+    Centring keeps the digits of a column with a large mean.
+    """
+
+    columns: Ints
+    center: Floats
+    coef: Matrix  # dense, or sparse for posterior draws
+
+    def at(self, X: Matrix) -> Floats:
+        """Rows by predictors, for an X that has just these columns."""
+        if isinstance(X, np.ndarray):
+            values = (self.coef[1:].T @ (X - self.center).T).T  # each predictor contiguous
+        else:
+            values = _dense(X @ self.coef[1:]) - self.center @ self.coef[1:]
+        values += _dense(self.coef[:1])
+        return values
+
+    def uncentred(self) -> Floats:
+        """The coefficients, with the intercept in the first row."""
+        coef = np.array(_dense(self.coef))
+        coef[0] -= self.center @ coef[1:]
+        return coef
+
+    def pick(self, which: Any) -> Linear:
+        return replace(self, coef=self.coef[:, which])
+
+    def over(self, columns: Ints) -> Linear:
+        """The same dense predictors over other columns, which must have all that matter."""
+        _, here, there = np.intersect1d(self.columns, columns, True, return_indices=True)
+        center, coef = np.zeros(len(columns)), np.zeros((1 + len(columns), self.coef.shape[1]))
+        center[there], coef[0], coef[1 + there] = (
+            self.center[here],
+            self.coef[0],
+            self.coef[1 + here],
+        )
+        return Linear(columns, center, coef)
+
+
+def _dense(values: Matrix) -> Floats:
+    return values if isinstance(values, np.ndarray) else values.toarray()

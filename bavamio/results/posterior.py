@@ -1,0 +1,213 @@
+"""The posterior over all models, as users hold it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .. import checks
+from ..inference import coefficients, prediction
+from ..plots import term_plots
+from ..records import labels
+from ..records.fit import Fit
+from ..records.posterior import Average, Details
+from ..selection.fitting import fit_with_terms
+from ..tables import contents
+from ..tables.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Posterior:
+    """An average over models, as `Results.posterior` returns it.
+
+    Its probabilities and intervals include the uncertainty about which model is right.
+    """
+
+    def __init__(
+        self, average: Average, details: Details, make_results: Callable[[Fit], Any]
+    ) -> None:
+        self._average, self._details, self._make_results = average, details, make_results
+        self._fit, self._spec = average.fit, average.fit.spec
+
+    def __repr__(self) -> str:
+        count = self._average.evaluations
+        how = f"{count:,} models enumerated" if self.exact else f"sampled in {count:,} steps"
+        return f"<bavamio.Posterior: {len(self._spec.terms.names):,} terms, {how}>"
+
+    @property
+    def exact(self) -> bool:
+        """Whether every model was enumerated, rather than sampled."""
+        return self._average.exact
+
+    @property
+    def inclusion_probabilities(self) -> pd.Series:
+        """The posterior probability that each term is in the model."""
+        return labels.by_term(self._spec, self._average.probabilities.copy(), "probability")
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """How the posterior was computed, and how well.
+
+        ``mcse`` (Monte Carlo standard errors) and ``chain_range`` (the gap between the chains'
+        highest and lowest estimates) are Series by term, and zero after enumeration. The others
+        are ``max_mcse``, ``converged``, ``n_chains``, ``n_evaluations`` (steps or models) and
+        ``acceptance_rate``.
+        """
+        found = self._average
+        return {
+            "mcse": labels.by_term(self._spec, found.errors.copy(), "mcse"),
+            "chain_range": labels.by_term(self._spec, found.spreads.copy(), "range"),
+            "max_mcse": float(found.errors.max(initial=0.0)),
+            "converged": found.converged,
+            "n_chains": found.n_chains,
+            "n_evaluations": found.evaluations,
+            "acceptance_rate": found.acceptance,
+        }
+
+    @property
+    def median_model(self) -> list[str]:
+        """The terms of probability one half or more, with their parents under heredity."""
+        return labels.term_names(self._spec, self._average.median)
+
+    @property
+    def best_model(self) -> list[str]:
+        """The terms of the best pair of a model and a level of the slab, as `fit` seeks it."""
+        return labels.term_names(self._spec, self._average.best)
+
+    def best_results(self) -> Any:
+        """The `Results` for `best_model`, estimated under the fit's own prior."""
+        return self._make_results(fit_with_terms(self._fit, self._average.best, "best"))
+
+    def top_models(self, n: int = 10) -> pd.DataFrame:
+        """The most probable models: ``terms``, ``size``, ``probability``, ``log_bayes_factor``.
+
+        After sampling, these are the best of the models seen, and the probabilities' common scale
+        is an estimate.
+        """
+        top = self._details.ranked(checks.whole(n, "n", 1))
+        return pd.DataFrame(
+            {
+                "terms": [labels.term_names(self._spec, model.support) for model in top],
+                "size": [len(model.support) for model in top],
+                "probability": [model.probability for model in top],
+                "log_bayes_factor": [model.log_bayes_factor for model in top],
+            }
+        )
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients averaged over models, in the data's units."""
+        return coefficients.averaged_params(self._average)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Equal-tailed credible intervals, in columns 0 and 1, from draws of the coefficients.
+
+        A coefficient is exactly zero in the models without it, so an end may be exactly zero.
+        """
+        return coefficients.credible_intervals(self._spec, self._details.draws, alpha)
+
+    def predict(
+        self,
+        newdata: Any = None,
+        which: str = "mean",
+        interval: str | None = None,
+        alpha: float = 0.05,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        weights: Any = None,
+    ) -> Any:
+        """Predict from the average over models. The arguments are those of `Results.predict`.
+
+        The intervals include the uncertainty about the model.
+        """
+        extras = {"offset": offset, "exposure": exposure, "weights": weights}
+        mean = self._average.mean
+        request = prediction.make_request(
+            self._fit.setup,
+            mean,
+            newdata,
+            which=which,
+            interval=interval,
+            alpha=alpha,
+            extras=extras,
+        )
+        draws = self._details.draws if prediction.needs_draws(request) else None
+        return prediction.predict_averaged(request, mean, draws, self._fit.estimate.mean_weight)
+
+    def summary(self, alpha: float = 0.05, *, max_rows: int | None = 20) -> Summary:
+        """The averaged coefficients, the inclusion probabilities and the most probable models.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of the credible intervals.
+        max_rows : int or None
+            The most coefficients to show; None shows all.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_markdown``.
+        """
+        return contents.of_posterior(self._average, self._details, alpha, max_rows)
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row for each candidate column, averaged over models.
+
+        The columns are those of `Results.tidy`, with the posterior standard deviation as
+        ``std_error``, and ``probability``, the inclusion probability of the column's term.
+        """
+        return coefficients.tidy_average(self._average, self._details.draws, alpha)
+
+    def plot_models(self, ax: Axes | None = None, *, n: int = 10, max_rows: int = 30) -> Axes:
+        """Which terms the most probable models have, with the fit's own model marked.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        n : int
+            The number of models.
+        max_rows : int
+            The most terms to show, the most probable first.
+        """
+        models = self._details.ranked(checks.whole(n, "n", 1))
+        return term_plots.plot_models(self._average, models, ax, max_rows)
+
+    def plot_inclusion(self, ax: Axes | None = None, *, max_rows: int = 20) -> Axes:
+        """Inclusion probabilities as bars. The arguments are those of `Results.plot_inclusion`."""
+        return term_plots.plot_inclusion(
+            self._fit,
+            self._average.probabilities,
+            ax,
+            max_rows=checks.whole(max_rows, "max_rows", 1),
+            what=term_plots.PROBABILITY,
+        )
+
+    def plot_coefficients(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        standardized: bool = True,
+        max_rows: int = 20,
+    ) -> Axes:
+        """The averaged coefficients, with credible intervals that include model uncertainty.
+
+        The arguments are those of `Results.plot_coefficients`.
+        """
+        return term_plots.plot_posterior_coefficients(
+            self._average,
+            self._details.draws,
+            ax,
+            alpha=alpha,
+            standardized=standardized,
+            max_rows=max_rows,
+        )

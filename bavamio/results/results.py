@@ -1,0 +1,483 @@
+"""One selected model: its estimates, its predictions, and the way to the posterior."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..exceptions import warn
+from ..inference import coefficients, prediction
+from ..parallel import Pool, one_blas_thread
+from ..plots import canvas, path_plots, residual_plots, term_plots
+from ..posterior.enumerated import DISPLAY_WORK, SUMMARY_WORK, enumerated
+from ..posterior.exploration import Exploration
+from ..posterior.subsampling import selection_shares
+from ..records import labels
+from ..records.fit import Fit
+from ..records.posterior import Enumerated, PosteriorSettings
+from ..records.priors import Prior
+from ..selection.fitting import all_criteria
+from ..storage import saving
+from ..tables import contents
+from ..tables.summary import Summary
+from .path import Path
+from .posterior import Posterior
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Results:
+    """A selected model, as `fit` returns it.
+
+    Standard errors and intervals are conditional on this model: they leave out the uncertainty
+    of having selected it. `posterior` gives those that do not.
+    """
+
+    def __init__(self, fit: Fit, enumerated: Enumerated | None = None) -> None:
+        self._fit, self._enumerated = fit, enumerated
+        self._spec, self._estimate = fit.spec, fit.estimate
+        self._path = Path(fit.setup, fit.trace, Results)
+
+    def _small_posterior(self, budget: float = SUMMARY_WORK) -> Enumerated | None:
+        """The posterior's figures if enumerating them is cheap; computed once."""
+        if self._enumerated is None:
+            self._enumerated = enumerated(self._fit, budget)
+        return self._enumerated
+
+    def __getattr__(self, name: str) -> Any:
+        hint = ""
+        if name in ("pvalues", "tvalues"):
+            hint = (
+                ": selection makes p-values invalid. Use inclusion_probabilities(), or refit() "
+                "for statsmodels' figures that ignore the selection"
+            )
+        raise AttributeError(f"Results has no attribute {name!r}{hint}.")
+
+    def __repr__(self) -> str:
+        names = self.selected
+        shown = ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
+        total = len(self._spec.terms.names)
+        return f"<bavamio.Results: {len(names)} of {total:,} terms{': ' if names else ''}{shown}>"
+
+    @property
+    def selected(self) -> list[str]:
+        """The terms in the model, in formula order, without the intercept."""
+        return labels.term_names(self._spec, self._estimate.support)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients in the data's units; zero for a column that is not selected."""
+        return coefficients.params(self._fit)
+
+    @property
+    def standardized_params(self) -> pd.Series:
+        """The coefficients per standard deviation; the intercept is that at the columns' means."""
+        return coefficients.standardized(self._fit)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors, conditional on the selected model; zero outside it."""
+        return coefficients.errors(self._fit)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the coefficients, conditional on the selected model.
+
+        It covers every column, or only the model's own if there are more than 2,000.
+        """
+        return coefficients.covariance(self._fit)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals conditional on the selected model, in columns 0 and 1 as in statsmodels."""
+        return coefficients.intervals(self._fit, alpha)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted means of the rows used."""
+        rows, eta = self._fit.rows("fittedvalues")
+        return pd.Series(self._spec.family.mean(eta), index=rows.index, copy=True)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less the fitted mean."""
+        rows, eta = self._fit.rows("resid")
+        return pd.Series(rows.y - self._spec.family.mean(eta), index=rows.index)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._estimate.measures.nobs
+
+    @property
+    def df_model(self) -> int:
+        """The number of coefficients estimated, without the intercept."""
+        return self._estimate.measures.rank - self._spec.terms.intercept
+
+    @property
+    def df_resid(self) -> int:
+        """The rows used, less the coefficients estimated."""
+        return self._estimate.measures.df_resid
+
+    @property
+    def scale(self) -> float:
+        """The dispersion: Pearson's estimate for Gaussian and gamma models, and otherwise 1."""
+        return self._estimate.measures.scale
+
+    @property
+    def theta(self) -> float | None:
+        """For the negative binomial, theta in the variance mu + mu^2 / theta."""
+        return self._estimate.theta if self._spec.family.has_theta else None
+
+    @property
+    def llf(self) -> float:
+        """The log likelihood at `params`."""
+        return self._estimate.measures.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, from `llf`."""
+        return self._estimate.measures.aic
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, from `llf`."""
+        return self._estimate.measures.bic
+
+    @property
+    def deviance(self) -> float:
+        """The deviance; for a Gaussian model, the weighted sum of squared residuals."""
+        return self._estimate.measures.deviance
+
+    @property
+    def null_deviance(self) -> float:
+        """The deviance with the intercept, if there is one, and the offset alone."""
+        return self._estimate.null_deviance
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the null deviance that the model explains."""
+        return self._estimate.rsquared
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver reached the mode."""
+        return self._estimate.converged
+
+    @property
+    def prior(self) -> Prior:
+        """The hyperparameters used, as numbers."""
+        return self._estimate.prior
+
+    @property
+    def log_bayes_factor(self) -> float:
+        """Against the model of the intercept and included terms; averaged over an automatic lam."""
+        return self._estimate.log_bayes_factor
+
+    @property
+    def path(self) -> Path:
+        """The models that the fit compared."""
+        return self._path
+
+    def at(self, size: int) -> Results:
+        """The results for the path's best model of `size` terms, besides the included ones."""
+        return self._path.at(size)
+
+    def predict(
+        self,
+        newdata: Any = None,
+        which: str = "mean",
+        interval: str | None = None,
+        alpha: float = 0.05,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        weights: Any = None,
+    ) -> Any:
+        """Predict from the selected model.
+
+        Parameters
+        ----------
+        newdata : data frame or matrix, optional
+            Needs only the columns of the selected terms. By default, the rows of the fit.
+        which : {"mean", "linear"}
+            The scale of the response, or that of the link.
+        interval : {None, "confidence", "prediction"}
+            For the mean, or for a new response; both are conditional on the selected model.
+        alpha : float
+            One less the coverage.
+        offset, exposure, weights : column name or vector, optional
+            For the new rows. One that the fit took by name is read from `newdata`.
+
+        Returns
+        -------
+        Series, or with `interval` a DataFrame of ``mean``, ``lower`` and ``upper``.
+        """
+        extras = {"offset": offset, "exposure": exposure, "weights": weights}
+        request = prediction.make_request(
+            self._fit.setup,
+            self._estimate.mode,
+            newdata,
+            which=which,
+            interval=interval,
+            alpha=alpha,
+            extras=extras,
+        )
+        return prediction.predict_one(request, self._estimate)
+
+    def posterior(
+        self,
+        slab: str | None = None,
+        model_prior: str | float | None = None,
+        *,
+        g: float | None = None,
+        a: float | None = None,
+        exact: bool | None = None,
+        n_chains: int = 4,
+        n_steps: int | None = None,
+        seed: int | None = 0,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> Posterior:
+        """The posterior over all models.
+
+        Parameters
+        ----------
+        slab : {None, "g", "hyper-g", "zellner-siow", "bic"}
+            The prior on a model's coefficients; by default the fit's own.
+        model_prior : {None, "uniform", "beta-binomial"} or float
+            By default the fit's own. A number is each term's prior probability.
+        g : float, optional
+            For ``slab="g"``; by default the number of rows.
+        a : float, optional
+            For ``slab="hyper-g"``; by default 3.
+        exact : bool, optional
+            Enumerate, or sample. By default, enumerate when that is quick.
+        n_chains : int
+            The number of chains, at least 2.
+        n_steps : int, optional
+            The steps of each chain after its burn-in. By default the chains run until the Monte
+            Carlo errors are under 0.005, or a fixed budget of work is spent.
+        seed, n_jobs, progress
+            As for `fit`.
+        """
+        asked = PosteriorSettings(
+            slab="g" if slab is None and g is not None else slab,
+            model_prior=model_prior,
+            g=g,
+            a=a,
+            exact=None if exact is None else checks.flag(exact, "exact"),
+            n_chains=checks.whole(n_chains, "n_chains", 2),
+            n_steps=None if n_steps is None else checks.whole(n_steps, "n_steps", 1),
+            seed=checks.as_seed(seed),
+        )
+        run = Exploration(self._fit, asked, Pool(n_jobs, progress))
+        with one_blas_thread():
+            for caution in run.cautions():
+                warn(*caution)
+        return Posterior(run.average(), run, Results)
+
+    def inclusion_probabilities(self, method: str = "posterior", **options: Any) -> pd.Series:
+        """How probable it is that each term belongs in the model.
+
+        Parameters
+        ----------
+        method : {"posterior", "subsample"}
+            From the posterior, or as the paper has it: the share of subsamples on which the whole
+            fit selects the term.
+        **options
+            Those of `posterior`; or ``n_subsamples=100``, ``fraction=0.5``, ``seed=0``,
+            ``n_jobs=1`` and ``progress=None``.
+        """
+        if checks.one_of(method, "method", ("posterior", "subsample")) == "posterior":
+            return self.posterior(**options).inclusion_probabilities
+        known = inspect.signature(self._subsample).parameters
+        for name in options:
+            if name not in known:
+                raise TypeError(
+                    f"method='subsample' has no option {name!r}; it takes {', '.join(known)}."
+                )
+        return self._subsample(**options)
+
+    def _subsample(
+        self,
+        n_subsamples: int = 100,
+        fraction: float = 0.5,
+        seed: int | None = 0,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> pd.Series:
+        count = checks.whole(n_subsamples, "n_subsamples", 1)
+        fraction = checks.number(fraction, "fraction", 0, 1, ends="(]")
+        study, pool = self._fit.setup.need_study("Subsampling"), Pool(n_jobs, progress)
+        with one_blas_thread():
+            shares = selection_shares(
+                study, self._fit.setup.settings, count, fraction, checks.as_seed(seed), pool
+            )
+        return labels.by_term(self._spec, shares, "probability")
+
+    def summary(self, alpha: float = 0.05, *, max_rows: int | None = 30) -> Summary:
+        """The model, the evidence for it, and its coefficients.
+
+        If every model can be scored within seconds, it adds the inclusion probabilities and the
+        most probable models.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of the intervals, which are conditional on the selected model.
+        max_rows : int or None
+            The most coefficients to show; None shows all.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_markdown``.
+        """
+        return contents.of_results(self._fit, alpha, max_rows, self._small_posterior())
+
+    def _repr_html_(self) -> str:
+        return contents.of_results(
+            self._fit, 0.05, 30, self._small_posterior(DISPLAY_WORK)
+        ).as_html()
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row for each coefficient of the selected model.
+
+        The columns are ``term``, ``estimate``, ``std_error``, ``conf_low`` and ``conf_high``. The
+        last three are conditional on the selected model, with coverage ``1 - alpha``.
+        """
+        return coefficients.tidy(self._fit, alpha)
+
+    def glance(self) -> pd.DataFrame:
+        """One row of measures of the fit, named as the results' attributes are."""
+        return coefficients.glance(self._fit)
+
+    def refit(self) -> Any:
+        """Fit the selected terms again with statsmodels, without a prior.
+
+        Its p-values and intervals treat the terms as chosen in advance, so they overstate the
+        evidence. Its ``predict`` takes design columns; `predict` here takes data.
+
+        Returns
+        -------
+        statsmodels results
+            Of ``OLS`` or ``WLS`` for a Gaussian model, whose response is then less any offset, and
+            otherwise of ``GLM``. A negative binomial's theta is estimated again, unless given.
+        """
+        from ..inference import refitting  # statsmodels is slow to import
+
+        return refitting.refit(self._fit)
+
+    def save(self, path: str | os.PathLike[str], data: bool = False) -> None:
+        """Write one file, not a pickle, that `bavamio.load` reads.
+
+        A file already at `path` is replaced only once the new one is complete.
+
+        Parameters
+        ----------
+        path : str or path
+        data : bool
+            Store the rows too. Predicting for new data and the summary do not need them;
+            `posterior`, `at`, `refit`, `fittedvalues` and `resid` do.
+        """
+        all_criteria(self._fit.setup, self._fit.trace)
+        saving.save(self._fit, self._small_posterior(), path, data)
+
+    def plot_path(self, ax: Axes | None = None, *, max_labels: int = 12) -> Axes:
+        """Coefficients per standard deviation along the path, with the selected model marked.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default in a new figure. Every plot returns its Axes.
+        max_labels : int
+            The most columns to name, the selected model's largest first.
+        """
+        return path_plots.plot_path(
+            self._fit.setup, self._fit.trace, self._estimate, ax, max_labels
+        )
+
+    def plot_selection(self, ax: Axes | None = None, *, criterion: str | None = None) -> Axes:
+        """A criterion along the path, with the selected model marked.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        criterion : str, optional
+            A criterion among the columns of ``path.to_frame()``; by default the one that selected.
+        """
+        all_criteria(self._fit.setup, self._fit.trace)
+        return path_plots.plot_selection(
+            self._fit.setup, self._fit.trace, self._estimate, ax, criterion
+        )
+
+    def plot_inclusion(
+        self,
+        ax: Axes | None = None,
+        *,
+        max_rows: int = 20,
+        method: str = "posterior",
+        **options: Any,
+    ) -> Axes:
+        """Inclusion probabilities as bars, with the selected terms marked.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        max_rows : int
+            The most terms to show: the selected ones, then the most probable.
+        method, **options
+            As for `inclusion_probabilities`.
+        """
+        max_rows = checks.whole(max_rows, "max_rows", 1)
+        canvas.check(ax)  # before the long computation
+        found = self._small_posterior() if method == "posterior" and not options else None
+        if found is not None:
+            values = found.probabilities
+        elif method == "posterior" and not self._estimate.n_free:
+            values = np.zeros(len(self._spec.terms.names))
+        else:
+            values = self.inclusion_probabilities(method, **options).to_numpy()
+        what = term_plots.PROBABILITY if method == "posterior" else term_plots.SHARE
+        return term_plots.plot_inclusion(self._fit, values, ax, max_rows=max_rows, what=what)
+
+    def plot_coefficients(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        standardized: bool = True,
+        max_rows: int = 30,
+    ) -> Axes:
+        """The model's coefficients, with intervals conditional on it. The intercept is left out.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        alpha : float
+            One less the coverage.
+        standardized : bool
+            Per standard deviation of each column, or else in the data's units.
+        max_rows : int
+            The most coefficients to show, the largest per standard deviation.
+        """
+        return term_plots.plot_coefficients(
+            self._fit, ax, alpha=alpha, standardized=standardized, max_rows=max_rows
+        )
+
+    def plot_diagnostics(self, ax: Axes | None = None, *, kind: str = "residuals") -> Axes:
+        """Residuals of the selected model.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        kind : {"residuals", "qq"}
+            Pearson residuals over the root of `scale`, against the fitted values; or quantile
+            residuals, normal in every family if the model holds, against normal quantiles.
+        """
+        return residual_plots.plot_diagnostics(self._fit, ax, kind)

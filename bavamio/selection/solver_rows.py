@@ -1,0 +1,154 @@
+"""The rows that a problem is solved on: the data's own, or a few with the same cross-products."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from .._core import interrupt
+from .._core.columns import DenseSource, Source, SparseSource
+from ..arrays import Floats, Ints, Matrix
+from ..records.design import Moments, Rows, prior_weights
+from ..records.fit import ModelSpec
+
+_CHUNK = 1 << 17  # cells centred at a time: they stay in cache for the product
+
+
+@dataclass(frozen=True, eq=False)
+class SolverRows:
+    """Rows, their weights, and the moments of their columns."""
+
+    X: Matrix
+    y: Floats  # least squares: less the offset and the mean
+    weights: Floats  # zero for a row held out
+    offset: Floats
+    shift: Floats  # what centres X
+    count: int
+    total: float  # the sum of the weights that the rows stand for
+    mean: Floats
+    squares: Floats  # about the mean
+    y_mean: float
+
+
+def source_of(X: Matrix) -> Source:
+    if not X.shape[1]:
+        return Source(*X.shape)
+    return DenseSource(X) if isinstance(X, np.ndarray) else SparseSource(X)
+
+
+def is_tall(spec: ModelSpec, rows: Rows, widest: int = 500) -> bool:
+    """Whether cross-products are the faster way. Included terms keep QR's accuracy instead."""
+    n, p = rows.X.shape
+    dense = isinstance(rows.X, np.ndarray)
+    return (
+        spec.family.least_squares and dense and not spec.included and 0 < p <= widest and n >= 4 * p
+    )
+
+
+def reduce_rows(rows: Rows, which: Ints | None = None) -> Moments:
+    """The moments of all or some rows, in one pass."""
+    count, width = len(rows.y if which is None else which), rows.X.shape[1] + 1
+    y = rows.y if rows.offset is None else rows.y - rows.offset
+    weights = prior_weights(rows)
+    step = max(_CHUNK // width, 256)
+    order = "F" if which is None and rows.X.flags.f_contiguous else "C"
+    cross, sums = np.zeros((width, width), order="F"), np.zeros(width)
+    used = weights if which is None else weights[which]
+    # About a row of the data, a large mean costs no digits and a constant column is zero.
+    first = np.argmax(used) if which is None else which[np.argmax(used)]
+    origin = np.append(rows.X[first], y[first])
+    block = np.empty((0, width))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for lo in range(0, count, step):
+            part = slice(lo, lo + step) if which is None else which[lo : lo + step]
+            root = np.sqrt(weights[part])
+            if len(block) != len(root):
+                block = np.empty((len(root), width), order=order)  # type: ignore[call-overload]
+            np.subtract(rows.X[part], origin[:-1], out=block[:, :-1])
+            block[:, -1] = y[part] - origin[-1]
+            if rows.weights is not None:
+                block *= root[:, None]
+            sums += root @ block
+            tall = order == "F"
+            cross = blas.dsyrk(1.0, block if tall else block.T, 1.0, cross, tall, overwrite_c=True)
+            interrupt.check()
+        total = float(used.sum())
+        cross += np.triu(cross, 1).T - np.outer(sums, sums / total)
+    return Moments(count, total, float(np.log(used).sum()), origin + sums / total, cross)
+
+
+def from_moments(spec: ModelSpec, moments: Moments) -> SolverRows:
+    """Rows R with R'R the cross-products, by a pivoted Cholesky factorisation."""
+    cross = moments.cross * (moments.count / moments.weight)
+    squares = np.maximum(np.diag(cross), 0.0)
+    _check_range(spec, squares, moments.mean)
+    norms = np.sqrt(squares)
+    scale = np.where(norms > 0, norms, 1.0)
+    factor, pivots, rank, _ = lapack.dpstrf(cross / scale / scale[:, None])
+    R = np.zeros((rank + 1, len(scale)), order="F")
+    R[:rank, pivots - 1] = np.triu(factor[:rank])
+    R *= norms
+    if not spec.terms.intercept:
+        R[rank] = np.sqrt(moments.count) * moments.mean
+    zeros = np.zeros(rank + 1)
+    return SolverRows(
+        X=R[:, :-1],
+        y=R[:, -1],
+        weights=zeros + 1,
+        offset=zeros,
+        shift=np.zeros(len(scale) - 1),
+        count=moments.count,
+        total=moments.count,
+        mean=moments.mean[:-1],
+        squares=squares[:-1],
+        y_mean=moments.mean[-1] * spec.terms.intercept,
+    )
+
+
+def from_rows(spec: ModelSpec, rows: Rows, which: Ints | None) -> SolverRows:
+    weights = prior_weights(rows)
+    count = len(weights if which is None else which)
+    if which is not None:
+        given, weights = weights, np.zeros(len(weights))
+        weights[which] = given[which]
+    if spec.family.dispersed:
+        weights = weights / weights.max()
+        weights *= count / weights.sum()
+    total = float(weights.sum())
+    mean = squares = np.zeros(0)
+    if rows.X.shape[1]:
+        mean, squares = source_of(rows.X).moments(weights)
+    y, y_mean = rows.y, 0.0
+    offset = np.zeros(len(y)) if rows.offset is None else rows.offset
+    with np.errstate(over="ignore", invalid="ignore"):
+        if spec.family.least_squares:
+            y = y - offset
+            for _ in range(2 * spec.terms.intercept):  # the second pass removes the rounding
+                step = float(weights @ y) / total
+                y, y_mean = y - step, y_mean + step
+        _check_range(spec, np.append(squares, weights @ y**2), np.append(mean, np.abs(y).max()))
+    shift = mean if spec.terms.intercept else np.zeros(len(mean))
+    return SolverRows(
+        X=rows.X,
+        y=y,
+        weights=weights,
+        offset=offset,
+        shift=shift,
+        count=count,
+        total=total,
+        mean=mean,
+        squares=squares,
+        y_mean=y_mean,
+    )
+
+
+def _check_range(spec: ModelSpec, squares: Floats, sizes: Floats) -> None:
+    """Refuse a column, or y after them, whose squares overflow or would pass for a constant's."""
+    tiny = (squares < 1e-280) & (sizes != 0) & (np.abs(sizes) < 1e-140)
+    wrong = np.flatnonzero(~np.isfinite(squares) | tiny)
+    if len(wrong):
+        name = spec.response if wrong[0] == len(squares) - 1 else spec.terms.columns[wrong[0]]
+        size = "small" if tiny[wrong[0]] else "large"
+        raise ValueError(f"The values of {name!r} are too {size} to square; change its units.")

@@ -1,0 +1,1 @@
+"""The saved file: writing it and reading it."""

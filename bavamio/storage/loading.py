@@ -1,0 +1,192 @@
+"""A fit from a saved model: the inverse of `saving`. Nothing in the file is run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from .. import checks
+from ..data import coder_from_dict
+from ..data.naming import Numbered
+from ..families import resolve_family
+from ..records.design import Coder, Rows, Terms
+from ..records.fit import Estimate, Fit, Measures, ModelSpec, Settings, Setup, Study, Support, Trace
+from ..records.linear import Linear
+from ..records.posterior import Enumerated, RankedModel
+from ..records.priors import Prior, check_prior
+from ..selection.choice import RULES
+from . import archive
+from .archive import Reader
+from .stored_data import data_from_dict
+
+State = Mapping[str, Any]
+
+_CRITERIA = ("psi", "log_posterior", "log_bayes_factor", "deviance", "aic", "bic", "ebic")
+
+
+def read(path: Any, functions: Mapping[str, Any] | None) -> tuple[Fit, Enumerated | None]:
+    path = archive.as_path(path)
+    with archive.read(path) as file:
+        with archive.blaming(path):
+            state = file.document["model"]["coder"]
+        coder = coder_from_dict(state, functions)
+        with archive.blaming(path):
+            return _fit(file, coder)
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"it has {value!r} in place of a name")
+    return value
+
+
+def _names(state: Any) -> Sequence[str]:
+    return Numbered(state) if isinstance(state, int) else list(map(_text, state))
+
+
+def _support(state: Any, names: Sequence[str]) -> Support:
+    return tuple(map(range(len(names)).index, state))
+
+
+def _optional(convert: Any, value: Any) -> Any:
+    return None if value is None else convert(value)
+
+
+def _spec(file: Reader, state: State, coder: Coder) -> ModelSpec:
+    names, columns = _names(state["terms"]), _names(state["columns"])
+    families = [_support(own, names) for own in state["parents"]]
+    terms = Terms(
+        names=names,
+        columns=columns,
+        term_of=file.places(state["term_of"], len(names), len(columns)),
+        parents={own[0]: own[1:] for own in families},
+        intercept=checks.flag(state["intercept"], "intercept"),
+    )
+    family = resolve_family(state["family"], state["link"])
+    return ModelSpec(
+        terms=terms,
+        coder=coder,
+        family=replace(family, theta=_optional(float, state["theta"])),
+        included=_support(state["included"], names),
+        heredity=checks.flag(state["heredity"], "heredity"),
+        formula=_optional(_text, state["formula"]),
+        response=_text(state["response"]),
+        event=_optional(_text, state["event"]),
+        n_given=checks.whole(state["n_given"], "n_given", 0),
+        n_missing=checks.whole(state["n_missing"], "n_missing", 0),
+    )
+
+
+def _prior(state: State) -> Prior:
+    return Prior(
+        lam=state["lam"],
+        tau1=state["tau1"],
+        tau2=state["tau2"],
+        tau3=float(state["tau3"]),
+        kappa=state["kappa"],
+    )
+
+
+def _settings(file: Reader, state: State, nobs: int) -> Settings:
+    method = checks.one_of(state["method"], "method", ("refined", "paper"))
+    prior, cv = state["prior"], state["cv"]
+    return Settings(
+        method=method,
+        prior=check_prior(prior, method) if isinstance(prior, str) else _prior(prior),
+        select=checks.one_of(state["select"], "select", RULES),
+        max_size=_optional(int, state["max_size"]),
+        seed=checks.whole(state["seed"], "seed", 0),
+        cv=file.places(cv, nobs, nobs) if isinstance(cv, str) else checks.whole(cv, "cv", 1),
+    )
+
+
+def _linear(file: Reader, state: State, terms: Terms, count: int) -> Linear:
+    columns = file.places(state["columns"], len(terms.columns))
+    center = file.floats(state["center"], len(columns))
+    return Linear(columns, center, file.floats(state["coef"], 1 + len(columns), count))
+
+
+def _trace(file: Reader, state: State, terms: Terms) -> Trace:
+    count, criteria = len(state["supports"]), state["criteria"]
+    if not count or len(state["converged"]) != count:
+        raise ValueError("the points of its path do not match")
+    linear = _linear(file, state, terms, count)
+    return Trace(
+        supports=[_support(own, terms.names) for own in state["supports"]],
+        linear=linear,
+        sd=file.floats(state["sd"], len(linear.columns)),
+        lam=file.floats(state["lam"], count),
+        theta=file.floats(state["theta"], count),
+        converged=list(map(bool, state["converged"])),
+        complete=checks.flag(state["complete"], "complete"),
+        criteria={name: file.floats(criteria[name], count) for name in (*_CRITERIA, *criteria)},
+    )
+
+
+def _estimate(file: Reader, state: State, spec: ModelSpec) -> Estimate:
+    mode, support = (
+        _linear(file, state, spec.terms, 1),
+        _support(state["support"], spec.terms.names),
+    )
+    if mode.columns.tolist() != spec.terms.columns_of(support + spec.included).tolist():
+        raise ValueError("its coefficients are not those of the selected terms")
+    measures = Measures(
+        nobs=checks.whole(state["nobs"], "nobs", 1),
+        rank=checks.whole(state["rank"], "rank", 0),
+        **{name: float(state[name]) for name in ("deviance", "scale", "llf", "aic", "bic")},
+    )
+    return Estimate(
+        support=support,
+        mode=mode,
+        root=file.floats(state["root"], len(mode.coef), None),
+        sd=file.floats(state["sd"], len(mode.columns)),
+        noise=float(state["noise"]),
+        df=float(state["df"]),
+        theta=float(state["theta"]),
+        prior=_prior(state["prior"]),
+        log_bayes_factor=float(state["log_bayes_factor"]),
+        converged=checks.flag(state["converged"], "converged"),
+        measures=measures,
+        null_deviance=float(state["null_deviance"]),
+        mean_weight=_optional(float, state["mean_weight"]),
+        aliased=file.places(state["aliased"], len(spec.terms.columns)),
+        n_free=checks.whole(state["n_free"], "n_free", 0),
+        cautions=tuple(map(str, state.get("cautions", ()))),
+    )
+
+
+def _enumerated(file: Reader, state: State, names: Sequence[str]) -> Enumerated:
+    models = [
+        RankedModel(
+            _support(own["support"], names),
+            float(own["probability"]),
+            float(own["log_bayes_factor"]),
+        )
+        for own in state["models"]
+    ]
+    if not models:
+        raise ValueError("its posterior has no models")
+    return Enumerated(
+        probabilities=file.floats(state["probabilities"], len(names)),
+        n_models=checks.whole(state["n_models"], "n_models", 1),
+        models=models,
+        notes=list(map(_text, state["notes"])),
+    )
+
+
+def _fit(file: Reader, coder: Coder) -> tuple[Fit, Enumerated | None]:
+    document = file.document
+    spec = _spec(file, document["model"], coder)
+    estimate = _estimate(file, document["estimate"], spec)
+    nobs, study, eta = estimate.measures.nobs, None, None
+    if document["data"] is not None:
+        data = data_from_dict(file, document["data"], nobs, spec.n_given, len(spec.terms.columns))
+        study = Study(spec, data)
+        eta = file.floats(document["data"]["eta"], nobs) if isinstance(data, Rows) else None
+    trace = _trace(file, document["path"], spec.terms)
+    setup = Setup(spec, _settings(file, document["settings"], nobs), study)
+    rule = checks.one_of(document["estimate"]["rule"], "rule", (*RULES, "size", "best"))
+    state = document["posterior"]
+    found = None if state is None else _enumerated(file, state, spec.terms.names)
+    return Fit(setup, trace, estimate, rule, eta), found

@@ -1,0 +1,1 @@
+"""Summaries: what they say, one table model, and its four formats."""
