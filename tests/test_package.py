@@ -5,15 +5,13 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
-import matplotlib
+import pages
 import pytest
 
 import bavamio
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ROOT, PAGES = pages.ROOT, pages.PAGES
 CLASSES = [bavamio.OLS, bavamio.GLM, bavamio.Results, bavamio.Path, bavamio.Posterior]
 
 
@@ -21,21 +19,27 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
-@pytest.mark.filterwarnings("ignore::bavamio.BavamioWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
-    matplotlib.use("Agg")
-    monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), namespace)
-    assert len(namespace) > 1
+def test_the_code_of_a_page_runs_and_prints_what_is_shown(page):
+    examples = list(pages.run(page))
+    assert len(examples) == len(blocks(page, "python"))
+    for example in examples:
+        assert example.shown is None or pages.agrees(example.shown, example.printed), (
+            f"Run `python docs/pages.py {page}`. The code prints:\n{example.printed}"
+        )
+
+
+def test_shown_output_may_differ_only_in_a_last_digit_or_where_it_is_cut():
+    printed = "a 1.234\nb 2.0\nc 3\n"
+    assert pages.agrees("a  1.235\n...\nc 3\n", printed)
+    for wrong in ("a 1.236\n...\n", "a 1.234\nb 2.0\n", "...\nc 4\n", "...\nc 3\nb 2.0\n"):
+        assert not pages.agrees(wrong, printed)
 
 
 def test_the_readme_shows_the_examples_real_summary():
     script = [sys.executable, ROOT / "examples" / "diabetes.py"]
     printed = subprocess.run(script, capture_output=True, text=True, check=True).stdout
-    assert blocks(ROOT / "README.md", "text")[0] in printed
+    assert pages.agrees(blocks(ROOT / "README.md", "text")[0], printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
