@@ -13,6 +13,13 @@ tasks <- list(
                      lambda.min.ratio = ratio(X, family))
     c(as.numeric(coef(fit, s = "lambda.min")), as.numeric(coef(fit, s = "lambda.1se")))
   },
+  # For real data: the intercept and the coefficients at lambda.min, with every default.
+  r_default_lasso = function(X, y, family) {
+    as.numeric(coef(cv.glmnet(X, y, family = family), s = "lambda.min"))
+  },
+  r_default_ridge = function(X, y, family) {
+    as.numeric(coef(cv.glmnet(X, y, family = family, alpha = 0), s = "lambda.min"))
+  },
   # For speed: the size reached or chosen, or the models visited.
   r_glmnet_path = function(X, y, family) max(glmnet(X, y, family = family, dfmax = 40)$df),
   r_glmnet_cv = function(X, y, family) {
