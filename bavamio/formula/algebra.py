@@ -10,7 +10,7 @@ from math import comb
 
 from ..exceptions import warn
 from ..messages import shorten
-from .limits import MAX_LINKS, MAX_TERMS, check_terms
+from .limits import MAX_LINKS, MAX_TERMS, check_links, check_terms
 from .syntax import Node
 
 Term = tuple[int, ...]  # its variables, in the order typed
@@ -170,11 +170,7 @@ def parents_of(terms: Sequence[Term]) -> dict[int, tuple[int, ...]]:
     crossed = [t for t, term in enumerate(terms) if len(term) > 1]
     if not crossed:
         return {}
-    if sum(min(2 ** len(terms[t]), len(terms)) for t in crossed) > MAX_LINKS:
-        raise ValueError(
-            f"The formula's {len(crossed):,} interactions have more than the limit of "
-            f"{MAX_LINKS:,} lower-order terms between them. Lower their order, as in (a + b + c)^2."
-        )
+    check_links(sum(min(2 ** len(terms[t]), len(terms)) for t in crossed), len(crossed))
     place = {tuple(sorted(term)): t for t, term in enumerate(terms)}
     parents = {}
     for t in crossed:

@@ -97,7 +97,11 @@ class _Evaluator(ABC):
             if self.is_variable(owner):
                 return self.call(
                     replace(
-                        node, kind="call", value=f".dt.{part}", args=(_name(owner),), tags=(None,)
+                        node,
+                        kind="call",
+                        value=f".dt.{part}",
+                        args=(Node.named(owner),),
+                        tags=(None,),
                     )
                 )
         if node.name is not None or (node.kind == "operator" and node.value == "$"):
@@ -147,7 +151,7 @@ class _Evaluator(ABC):
         owner, _, method = node.value.rpartition(".")
         if function is None and self.is_variable(owner):  # x.mean()
             function = vocabulary.known_function(f".{method}")
-            args, keywords = (_name(owner), *args), (None, *keywords)
+            args, keywords = (Node.named(owner), *args), (None, *keywords)
         if function is None:
             raise ValueError(f"In {shorten(node.text)}: {vocabulary.unknown_function(node.value)}")
         bound = self.guarded(node, vocabulary.bind, function, call, args, keywords)
@@ -351,10 +355,6 @@ class _Object:
 
     def __repr__(self) -> str:
         return f"a {type(self.held).__name__}"
-
-
-def _name(name: str) -> Node:
-    return Node("name", name, name, 0, len(name))
 
 
 def _field(node: Node) -> str:

@@ -17,6 +17,14 @@ def check_terms(count: int, what: str) -> None:
         )
 
 
+def check_links(links: int, interactions: int) -> None:
+    if links > MAX_LINKS:
+        raise ValueError(
+            f"The formula's {interactions:,} interactions have more than the limit of "
+            f"{MAX_LINKS:,} lower-order terms between them. Lower their order, as in (a + b + c)^2."
+        )
+
+
 def check_cells(rows: int, columns: int, what: str) -> None:
     if rows * columns > MAX_CELLS or columns > 2 * MAX_TERMS:
         raise ValueError(

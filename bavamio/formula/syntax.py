@@ -70,6 +70,10 @@ class Node:
     tags: tuple[str | None, ...] = ()  # a call's keywords, or a sum's signs
     depth: int = 0
 
+    @classmethod
+    def named(cls, name: str) -> Node:
+        return cls("name", name, name, 0, len(name))
+
     @property
     def raw(self) -> str:
         return self.source[self.start : self.end]
