@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import json
 import math
 import os
+import re
 import shutil
+import struct
 import uuid
 import zipfile
 import zlib
@@ -17,9 +20,17 @@ import numpy as np
 from numpy.lib import format as npy
 
 FORMAT = "bavamio"
-VERSION = 1
+VERSION = 2
+
+ALLOWANCE = 8_000_000  # bytes
+RATIO = 100
 
 _DOCUMENT = "model.json"
+_MEASURED = ("data/", "draws/coef/data")  # such numbers hardly compress, and trying is slow
+_NPY_HEADER = re.compile(
+    rb"\{'descr': '(?P<type>[<>|][biufmM]\d+(?:\[\w+\])?)', 'fortran_order': (?:True|False), "
+    rb"'shape': \((?P<shape>[\d, ]*)\), \} *\n"
+)
 _FAULTS = (
     ValueError,
     TypeError,
@@ -28,6 +39,8 @@ _FAULTS = (
     ArithmeticError,
     EOFError,
     RuntimeError,
+    SyntaxError,
+    struct.error,
     zipfile.BadZipFile,
     zlib.error,
 )
@@ -59,16 +72,41 @@ def _plain(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _fill(file: IO[bytes], document: dict[str, Any]) -> None:
+def _limit(size: int) -> int:
+    """The bytes that a file of this size may inflate to."""
+    return ALLOWANCE + RATIO * size
+
+
+def _contents(document: dict[str, Any]) -> Iterator[tuple[str, bytes | np.ndarray]]:
+    """Each member by name: as bytes if it is worth compressing, and otherwise as its array."""
     arrays: dict[str, np.ndarray] = {}
     plain = _plain({"format": FORMAT, "version": VERSION, **document}, "", arrays)
+    yield _DOCUMENT, json.dumps(plain).encode()
+    for name, array in arrays.items():
+        if name.startswith(_MEASURED):
+            yield name, array
+        else:
+            buffer = io.BytesIO()
+            npy.write_array(buffer, array, allow_pickle=False)
+            yield name, buffer.getvalue()
+
+
+def _fill(file: IO[bytes], document: dict[str, Any]) -> None:
+    """A member that would compress past the limit of `read` is stored as it is."""
+    total = 0
     with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(_member(_DOCUMENT, zipfile.ZIP_DEFLATED), json.dumps(plain))
-        for name, array in arrays.items():
-            # Measurements hardly compress, and trying is slow.
-            method = zipfile.ZIP_STORED if name.startswith("data/") else zipfile.ZIP_DEFLATED
-            with archive.open(_member(name, method), "w", force_zip64=array.nbytes > 2**30) as out:
-                npy.write_array(out, array, allow_pickle=False)
+        for name, content in _contents(document):
+            if isinstance(content, np.ndarray):
+                member = _member(name, zipfile.ZIP_STORED)
+                with archive.open(member, "w", force_zip64=content.nbytes > 2**30) as out:
+                    npy.write_array(out, content, allow_pickle=False)
+            else:
+                needed, written = total + len(content), file.tell()
+                if needed > _limit(written):
+                    written += len(zlib.compress(content, wbits=-15))  # as the zip would
+                method = zipfile.ZIP_STORED if needed > _limit(written) else zipfile.ZIP_DEFLATED
+                archive.writestr(_member(name, method), content)
+            total += archive.getinfo(name).file_size
 
 
 def write(path: str, document: dict[str, Any]) -> None:
@@ -93,18 +131,30 @@ def write(path: str, document: dict[str, Any]) -> None:
         raise
 
 
+def _header(member: IO[bytes], name: str) -> tuple[np.dtype, tuple[int, ...]]:
+    """An array's type and shape. NumPy's own parser fails in many ways on a damaged header."""
+    if member.read(8) != npy.magic(1, 0):
+        raise ValueError(f"{name} is not in version 1.0 of NumPy's format")
+    found = _NPY_HEADER.fullmatch(member.read(int.from_bytes(member.read(2), "little")))
+    if found is None:
+        raise ValueError(f"the header of {name} is not that of an array of numbers")
+    return np.dtype(found["type"].decode()), tuple(map(int, re.findall(rb"\d+", found["shape"])))
+
+
 class Reader:
     """An open file whose format and version are known to be ours."""
 
     def __init__(self, archive: zipfile.ZipFile, document: dict[str, Any]) -> None:
         self._archive, self.document = archive, document
+        self._taken: set[str] = set()
 
     def array(self, name: str, kinds: str, *shape: int | None) -> np.ndarray:
         """An array of one of these dtype kinds and of this shape, where None is any length."""
+        if name in self._taken:  # or a short document could ask for memory without limit
+            raise ValueError(f"{name} is named twice")
+        self._taken.add(name)
         with self._archive.open(name) as member:
-            if npy.read_magic(member) != (1, 0):
-                raise ValueError(f"{name} is not in version 1.0 of NumPy's format")
-            found, _, dtype = npy.read_array_header_1_0(member)
+            dtype, found = _header(member, name)
             fits = len(found) == len(shape) and all(map(lambda a, b: b in (a, None), found, shape))
             if dtype.kind not in kinds or not fits:
                 raise ValueError(f"{name} has the type {dtype} and the shape {found}")
@@ -142,9 +192,32 @@ def blaming(path: str) -> Iterator[None]:
         ) from None
 
 
+def _check_size(path: str, archive: zipfile.ZipFile, size: int) -> None:
+    """By the sizes that the members declare, beyond which none is ever read."""
+    members = archive.infolist()
+    with blaming(path):
+        for member in members:
+            # Other methods inflate a whole block at once, whatever size was declared.
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError(f"{member.filename} is compressed by a method other than deflate")
+    total = sum(member.file_size for member in members)
+    if total > _limit(size):
+        raise ValueError(
+            f"{path!r} is damaged, or was not written by save(): its {size:,} bytes would inflate "
+            f"to {total:,}, and the limit is {ALLOWANCE // 10**6} MB plus {RATIO} times the file's "
+            "size. If you trust it, unzip it and zip it again without compression."
+        )
+
+
+def _document(archive: zipfile.ZipFile) -> Any:
+    with archive.open(_DOCUMENT) as member:
+        # Given no length, read() would inflate everything before cutting it to the declared size.
+        return json.loads(member.read(archive.getinfo(_DOCUMENT).file_size))
+
+
 @contextlib.contextmanager
 def read(path: str) -> Iterator[Reader]:
-    foreign = f"{path!r} is not a bavamio model: load reads the files that Results.save writes."
+    foreign = f"{path!r} is not a bavamio model: load reads the files that save() writes."
     with open(path, "rb") as file:
         start = file.read(4)
         if not start:
@@ -155,9 +228,11 @@ def read(path: str) -> Iterator[Reader]:
         with blaming(path):
             archive = zipfile.ZipFile(file)
         with archive:
+            if _DOCUMENT not in archive.namelist():
+                raise ValueError(foreign)
+            _check_size(path, archive, os.fstat(file.fileno()).st_size)
             with blaming(path):
-                has_document = _DOCUMENT in archive.namelist()
-                document = json.loads(archive.read(_DOCUMENT)) if has_document else None
+                document = _document(archive)
             if not isinstance(document, dict) or document.get("format") != FORMAT:
                 raise ValueError(foreign)
             with blaming(path):

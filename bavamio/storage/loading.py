@@ -4,58 +4,67 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import checks
 from ..data import coder_from_dict
 from ..data.naming import Numbered
 from ..families import resolve_family
 from ..records.design import Coder, Rows, Terms
-from ..records.fit import Estimate, Fit, Measures, ModelSpec, Settings, Setup, Study, Support, Trace
-from ..records.linear import Linear
-from ..records.posterior import Enumerated, RankedModel
+from ..records.fit import Estimate, Fit, Measures, ModelSpec, Settings, Setup, Study, Trace
+from ..records.posterior import Average, Details, Enumerated
 from ..records.priors import Prior, check_prior
 from ..selection.choice import RULES
-from . import archive
+from . import archive, entries, posteriors
 from .archive import Reader
+from .entries import State
+from .matrices import linear_from_dict
 from .stored_data import data_from_dict
-
-State = Mapping[str, Any]
 
 _CRITERIA = ("psi", "log_posterior", "log_bayes_factor", "deviance", "aic", "bic", "ebic")
 
 
+class Saved(NamedTuple):
+    """What a file holds: a fit, and if a posterior was saved, that too."""
+
+    fit: Fit
+    enumerated: Enumerated | None
+    posterior: tuple[Average, Details] | None
+
+
 def read(path: Any, functions: Mapping[str, Any] | None) -> tuple[Fit, Enumerated | None]:
+    return load(path, functions)[:2]
+
+
+def load(path: Any, functions: Mapping[str, Any] | None) -> Saved:
     path = archive.as_path(path)
     with archive.read(path) as file:
         with archive.blaming(path):
             state = file.document["model"]["coder"]
         coder = coder_from_dict(state, functions)
         with archive.blaming(path):
-            return _fit(file, coder)
+            return _saved(file, _fit(file, coder))
 
 
-def _text(value: Any) -> str:
-    if not isinstance(value, str):
-        raise ValueError(f"it has {value!r} in place of a name")
-    return value
+def _saved(file: Reader, fit: Fit) -> Saved:
+    document, found, posterior = file.document, None, None
+    if document["posterior"] is not None:
+        found = posteriors.enumerated_from_dict(file, document["posterior"], fit.spec.terms.names)
+    if "average" in document:
+        average = posteriors.average_from_dict(file, document["average"], fit)
+        posterior = average, posteriors.details_from_dict(file, document, fit)
+    return Saved(fit, found, posterior)
 
 
 def _names(state: Any) -> Sequence[str]:
-    return Numbered(state) if isinstance(state, int) else list(map(_text, state))
-
-
-def _support(state: Any, names: Sequence[str]) -> Support:
-    return tuple(map(range(len(names)).index, state))
-
-
-def _optional(convert: Any, value: Any) -> Any:
-    return None if value is None else convert(value)
+    return Numbered(state) if isinstance(state, int) else list(map(entries.text, state))
 
 
 def _spec(file: Reader, state: State, coder: Coder) -> ModelSpec:
     names, columns = _names(state["terms"]), _names(state["columns"])
-    families = [_support(own, names) for own in state["parents"]]
+    if isinstance(names, Numbered) and len(names) > len(columns):
+        raise ValueError("it has more terms than columns")
+    families = [entries.support(own, names) for own in state["parents"]]
     terms = Terms(
         names=names,
         columns=columns,
@@ -67,12 +76,12 @@ def _spec(file: Reader, state: State, coder: Coder) -> ModelSpec:
     return ModelSpec(
         terms=terms,
         coder=coder,
-        family=replace(family, theta=_optional(float, state["theta"])),
-        included=_support(state["included"], names),
+        family=replace(family, theta=entries.optional(float, state["theta"])),
+        included=entries.support(state["included"], names),
         heredity=checks.flag(state["heredity"], "heredity"),
-        formula=_optional(_text, state["formula"]),
-        response=_text(state["response"]),
-        event=_optional(_text, state["event"]),
+        formula=entries.optional(entries.text, state["formula"]),
+        response=entries.text(state["response"]),
+        event=entries.optional(entries.text, state["event"]),
         n_given=checks.whole(state["n_given"], "n_given", 0),
         n_missing=checks.whole(state["n_missing"], "n_missing", 0),
     )
@@ -95,40 +104,35 @@ def _settings(file: Reader, state: State, nobs: int) -> Settings:
         method=method,
         prior=check_prior(prior, method) if isinstance(prior, str) else _prior(prior),
         select=checks.one_of(state["select"], "select", RULES),
-        max_size=_optional(int, state["max_size"]),
+        max_size=entries.optional(int, state["max_size"]),
         seed=checks.whole(state["seed"], "seed", 0),
         cv=file.places(cv, nobs, nobs) if isinstance(cv, str) else checks.whole(cv, "cv", 1),
     )
-
-
-def _linear(file: Reader, state: State, terms: Terms, count: int) -> Linear:
-    columns = file.places(state["columns"], len(terms.columns))
-    center = file.floats(state["center"], len(columns))
-    return Linear(columns, center, file.floats(state["coef"], 1 + len(columns), count))
 
 
 def _trace(file: Reader, state: State, terms: Terms) -> Trace:
     count, criteria = len(state["supports"]), state["criteria"]
     if not count or len(state["converged"]) != count:
         raise ValueError("the points of its path do not match")
-    linear = _linear(file, state, terms, count)
+    linear = linear_from_dict(file, state, len(terms.columns), count)
     return Trace(
-        supports=[_support(own, terms.names) for own in state["supports"]],
+        supports=[entries.support(own, terms.names) for own in state["supports"]],
         linear=linear,
         sd=file.floats(state["sd"], len(linear.columns)),
         lam=file.floats(state["lam"], count),
         theta=file.floats(state["theta"], count),
         converged=list(map(bool, state["converged"])),
         complete=checks.flag(state["complete"], "complete"),
-        criteria={name: file.floats(criteria[name], count) for name in (*_CRITERIA, *criteria)},
+        criteria={
+            name: file.floats(criteria[name], count)
+            for name in dict.fromkeys([*_CRITERIA, *criteria])
+        },
     )
 
 
 def _estimate(file: Reader, state: State, spec: ModelSpec) -> Estimate:
-    mode, support = (
-        _linear(file, state, spec.terms, 1),
-        _support(state["support"], spec.terms.names),
-    )
+    mode = linear_from_dict(file, state, len(spec.terms.columns), 1)
+    support = entries.support(state["support"], spec.terms.names)
     if mode.columns.tolist() != spec.terms.columns_of(support + spec.included).tolist():
         raise ValueError("its coefficients are not those of the selected terms")
     measures = Measures(
@@ -149,33 +153,14 @@ def _estimate(file: Reader, state: State, spec: ModelSpec) -> Estimate:
         converged=checks.flag(state["converged"], "converged"),
         measures=measures,
         null_deviance=float(state["null_deviance"]),
-        mean_weight=_optional(float, state["mean_weight"]),
+        mean_weight=entries.optional(float, state["mean_weight"]),
         aliased=file.places(state["aliased"], len(spec.terms.columns)),
         n_free=checks.whole(state["n_free"], "n_free", 0),
         cautions=tuple(map(str, state.get("cautions", ()))),
     )
 
 
-def _enumerated(file: Reader, state: State, names: Sequence[str]) -> Enumerated:
-    models = [
-        RankedModel(
-            _support(own["support"], names),
-            float(own["probability"]),
-            float(own["log_bayes_factor"]),
-        )
-        for own in state["models"]
-    ]
-    if not models:
-        raise ValueError("its posterior has no models")
-    return Enumerated(
-        probabilities=file.floats(state["probabilities"], len(names)),
-        n_models=checks.whole(state["n_models"], "n_models", 1),
-        models=models,
-        notes=list(map(_text, state["notes"])),
-    )
-
-
-def _fit(file: Reader, coder: Coder) -> tuple[Fit, Enumerated | None]:
+def _fit(file: Reader, coder: Coder) -> Fit:
     document = file.document
     spec = _spec(file, document["model"], coder)
     estimate = _estimate(file, document["estimate"], spec)
@@ -187,6 +172,4 @@ def _fit(file: Reader, coder: Coder) -> tuple[Fit, Enumerated | None]:
     trace = _trace(file, document["path"], spec.terms)
     setup = Setup(spec, _settings(file, document["settings"], nobs), study)
     rule = checks.one_of(document["estimate"]["rule"], "rule", (*RULES, "size", "best"))
-    state = document["posterior"]
-    found = None if state is None else _enumerated(file, state, spec.terms.names)
-    return Fit(setup, trace, estimate, rule, eta), found
+    return Fit(setup, trace, estimate, rule, eta)

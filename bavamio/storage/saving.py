@@ -13,11 +13,11 @@ import numpy as np
 from .. import checks
 from ..data.naming import Numbered
 from ..records.fit import Estimate, Fit, ModelSpec, Settings, Trace
-from ..records.linear import Linear
-from ..records.posterior import Enumerated
+from ..records.posterior import Average, Details, Enumerated
 from ..records.priors import Prior
 from ..version import VERSION
-from . import archive
+from . import archive, posteriors
+from .matrices import linear_to_dict
 from .stored_data import data_to_dict
 
 
@@ -67,14 +67,10 @@ def _settings(settings: Settings, data: bool) -> dict[str, Any]:
     }
 
 
-def _linear(linear: Linear) -> dict[str, Any]:
-    return {"columns": linear.columns, "center": linear.center, "coef": linear.coef}
-
-
 def _path(trace: Trace) -> dict[str, Any]:
     return {
         "supports": trace.supports,
-        **_linear(trace.linear),
+        **linear_to_dict(trace.linear),
         "sd": trace.sd,
         "lam": trace.lam,
         "theta": trace.theta,
@@ -89,7 +85,7 @@ def _estimate(estimate: Estimate, rule: str) -> dict[str, Any]:
     return {
         "rule": rule,
         "support": estimate.support,
-        **_linear(estimate.mode),
+        **linear_to_dict(estimate.mode),
         "root": estimate.root,
         "sd": estimate.sd,
         "noise": estimate.noise,
@@ -107,32 +103,31 @@ def _estimate(estimate: Estimate, rule: str) -> dict[str, Any]:
     }
 
 
-def _posterior(found: Enumerated) -> dict[str, Any]:
-    return {
-        "probabilities": found.probabilities,
-        "n_models": found.n_models,
-        "models": [
-            {"support": support, "probability": probability, "log_bayes_factor": factor}
-            for support, probability, factor in found.models
-        ],
-        "notes": found.notes,
-    }
-
-
-def save(fit: Fit, found: Enumerated | None, path: Any, data: bool) -> None:
-    """The trace must have all its criteria."""
-    path, data = archive.as_path(path), checks.flag(data, "data")
+def _document(fit: Fit, data: bool) -> dict[str, Any]:
+    """What every file holds. The trace must have all its criteria."""
     rows = None
-    if data:
+    if checks.flag(data, "data"):
         study = fit.setup.need_study("save(data=True)")
         rows = data_to_dict(study.data) | {"eta": fit.eta}
-    document = {
+    return {
         "written_by": f"bavamio {VERSION}",
         "model": _model(fit.spec),
         "settings": _settings(fit.setup.settings, data),
         "estimate": _estimate(fit.estimate, fit.rule),
         "path": _path(fit.trace),
-        "posterior": None if found is None else _posterior(found),
+        "posterior": None,
         "data": rows,
     }
+
+
+def save(fit: Fit, found: Enumerated | None, path: Any, data: bool) -> None:
+    path, document = archive.as_path(path), _document(fit, data)
+    if found is not None:
+        document["posterior"] = posteriors.enumerated_to_dict(found)
     archive.write(path, document)
+
+
+def save_posterior(average: Average, details: Details, path: Any, data: bool) -> None:
+    path, document = archive.as_path(path), _document(average.fit, data)
+    document["average"] = posteriors.average_to_dict(average)
+    archive.write(path, document | posteriors.details_to_dict(details))

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..arrays import Matrix
 from ..records.design import Moments, Rows
 from .archive import Reader
+from .matrices import matrix_from_dict, matrix_to_dict
 
 _BY_ROW = ("weights", "trials", "offset")
 
@@ -71,32 +70,15 @@ def data_to_dict(data: Rows | Moments) -> dict[str, Any]:
             "mean": data.mean,
             "cross": data.cross,
         }
-    X, index = data.X, data.index
-    if not isinstance(X, np.ndarray):
-        X = {"data": X.data, "indices": X.indices, "indptr": X.indptr}
+    index = data.index
     return {
         "kind": "rows",
-        "X": X,
+        "X": matrix_to_dict(data.X),
         "y": data.y,
         **{name: getattr(data, name) for name in _BY_ROW},
         "positions": data.positions,
         "index": [_level_to_dict(index.get_level_values(k)) for k in range(index.nlevels)],
     }
-
-
-def _matrix_from_dict(file: Reader, state: Any, count: int, width: int) -> Matrix:
-    if isinstance(state, str):
-        return file.floats(state, count, width)
-    values = file.floats(state["data"], None)
-    # The kernels trust these positions.
-    rows = file.places(state["indices"], count, len(values))
-    starts = file.places(state["indptr"], len(values) + 1, width + 1)
-    if np.any(np.diff(starts) < 0):
-        raise ValueError("the columns of the sparse matrix are out of order")
-    kind = np.int32 if max(count, width, len(values)) < 2**31 else np.int64
-    X = sparse.csc_array((values, rows.astype(kind), starts.astype(kind)), shape=(count, width))
-    X.sum_duplicates()
-    return X
 
 
 def data_from_dict(
@@ -112,7 +94,7 @@ def data_from_dict(
         )
     levels = [_level_from_dict(file, level, count) for level in state["index"]]
     return Rows(
-        X=_matrix_from_dict(file, state["X"], count, width),
+        X=matrix_from_dict(file, state["X"], count, width),
         y=file.floats(state["y"], count),
         index=levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels),
         positions=file.places(state["positions"], n_given, count),

@@ -87,7 +87,7 @@ def test_files_of_version_1_still_open():
 def test_the_file_is_plain_json_and_arrays_without_the_rows(file):
     parts = members(file)
     document = json.loads(parts.pop("model.json"), parse_constant=pytest.fail)
-    assert (document["format"], document["version"], document["data"]) == ("bavamio", 1, None)
+    assert (document["format"], document["version"], document["data"]) == ("bavamio", 2, None)
     for content in parts.values():
         assert 150 not in np.load(io.BytesIO(content), allow_pickle=False).shape
 
@@ -187,8 +187,8 @@ def test_foreign_files_are_refused(res, file):
 
 
 def test_a_newer_file_says_to_upgrade(file):
-    rewrite(file, lambda document: document.update(version=2))
-    with pytest.raises(ValueError, match="version 2 .* Upgrade bavamio"):
+    rewrite(file, lambda document: document.update(version=3))
+    with pytest.raises(ValueError, match="version 3 .* Upgrade bavamio"):
         bavamio.load(file)
 
 
