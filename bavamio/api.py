@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from .data import from_formula
 from .results.model import GLM, OLS, Model, checked_family
+from .results.posterior import Posterior
 from .results.results import Results
 from .storage import loading
 
@@ -181,8 +182,10 @@ def poisson(
     )
 
 
-def load(path: str | os.PathLike[str], functions: Mapping[str, Any] | None = None) -> Results:
-    """Read the results that `Results.save` wrote. No code in the file is run.
+def load(
+    path: str | os.PathLike[str], functions: Mapping[str, Any] | None = None
+) -> Results | Posterior:
+    """Read what `Results.save` or `Posterior.save` wrote. No code in the file is run.
 
     Parameters
     ----------
@@ -193,6 +196,8 @@ def load(path: str | os.PathLike[str], functions: Mapping[str, Any] | None = Non
     Raises
     ------
     ValueError
-        If the file is damaged, is not a bavamio model, or is in a newer format.
+        If the file is damaged, is not a bavamio model, is in a newer format, or would inflate to
+        more than 8 MB plus 100 times its size, which no file that `save` writes does.
     """
-    return Results(*loading.read(path, functions))
+    fit, enumerated, posterior = loading.load(path, functions)
+    return Results(fit, enumerated) if posterior is None else Posterior(*posterior, Results)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,8 @@ from ..plots import term_plots
 from ..records import labels
 from ..records.fit import Fit
 from ..records.posterior import Average, Details
-from ..selection.fitting import fit_with_terms
+from ..selection.fitting import all_criteria, fit_with_terms
+from ..storage import saving
 from ..tables import contents
 from ..tables.summary import Summary
 
@@ -166,6 +168,21 @@ class Posterior:
         ``std_error``, and ``probability``, the inclusion probability of the column's term.
         """
         return coefficients.tidy_average(self._average, self._details.draws, alpha)
+
+    def save(self, path: str | os.PathLike[str], data: bool = False) -> None:
+        """Write one file, not a pickle, that `bavamio.load` reads back as a posterior.
+
+        It holds the draws, so the loaded posterior gives the same predictions and intervals.
+
+        Parameters
+        ----------
+        path : str or path
+        data : bool
+            Store the rows too. Predicting for new data, the tables and most plots do not need
+            them; `best_results` and whatever averages over the fit's rows do.
+        """
+        all_criteria(self._fit.setup, self._fit.trace)
+        saving.save_posterior(self._average, self._details, path, data)
 
     def plot_models(self, ax: Axes | None = None, *, n: int = 10, max_rows: int = 30) -> Axes:
         """Which terms the most probable models have, with the fit's own model marked.
