@@ -187,16 +187,19 @@ def parents_of(terms: Sequence[Term]) -> dict[int, tuple[int, ...]]:
 
 
 def indicator_factors(
-    terms: Sequence[Term], factors: Collection[int], intercept: bool
+    terms: Sequence[Term], factors: Collection[int], intercept: bool, absorbed: Collection[int] = ()
 ) -> dict[int, tuple[int, ...]]:
     """For each term that has any, the factors that take a column for every level.
 
     R's rule: a factor takes contrasts when the rest of its term lies within an earlier term.
     Without an intercept, the first factor that would take contrasts stands in for it.
+    The `absorbed` variables are strata, which count as an earlier term.
     """
     full = {}
     seen: set[frozenset[int]] = {frozenset()}
     holding: defaultdict[int, list[frozenset[int]]] = defaultdict(list)
+    for v in absorbed:
+        holding[v].append(frozenset(absorbed))
     for t, term in enumerate(terms if factors else ()):
         own = frozenset(term)
         every_level = []

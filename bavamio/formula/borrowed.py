@@ -31,7 +31,7 @@ ABSENT: Any = object()
 # Their log, scale or bs is ours, but for failing on a column or forgetting what it learnt.
 _LIBRARIES = {"builtins", "math", "cmath", "statistics", "numpy", "scipy", "pandas", "matplotlib"}
 _LIBRARIES |= {"sklearn", "patsy", "formulaic", "statsmodels", "sympy", "ISLP"}
-_SYNTAX = frozenset(["I", "C", "c", "offset"])
+_SYNTAX = frozenset(["I", "C", "c", "offset", "Surv", "strata"])
 
 
 def look_up(name: str, env: Mapping[str, Any]) -> Any:

@@ -20,9 +20,10 @@ from .functions import vocabulary
 from .functions.arguments import Call
 from .functions.contrasts import Contrast
 from .functions.operators import BINARY, UNARY, describe
+from .functions.survival import Survival
 from .limits import MAX_CONSTANTS
 from .recipe import Recipe
-from .syntax import Node
+from .syntax import Node, parse_expression
 
 
 def fit_expression(
@@ -31,6 +32,10 @@ def fit_expression(
     fit = _Fit(table, Recipe(node.raw), env, streaming)
     value = fit.rows_of(node)
     undefined = is_missing(value) & ~fit.gaps
+    if isinstance(value, Survival):  # Surv() has its own warning for an interval of no length
+        undefined &= np.isnan(value.time + value.status)
+    if (chosen := getattr(table, "chosen", None)) is not None:
+        undefined &= chosen
     if undefined.any() and not {"NA", "np.nan"} & set(node.names()):
         warn(
             f"{shorten(node.text)} is undefined in {counted(int(undefined.sum()), 'row')}, as for "
@@ -38,6 +43,21 @@ def fit_expression(
             DataWarning,
         )
     return value, fit.recipe
+
+
+def rows_where(condition: str, table: Table, env: Mapping[str, Any]) -> Mask:
+    """The rows that `subset=` asks for. As in R, a missing answer leaves the row out."""
+    try:
+        node = parse_expression(condition)
+        value = _Fit(table, Recipe(node.raw), env, streaming=False).rows_of(node)
+    except ValueError as error:
+        raise ValueError(f"subset={shorten(condition)!r}: {error}") from error.__cause__
+    if not (isinstance(value, Factor) and value.kind == "logical"):
+        raise ValueError(
+            f"subset={shorten(condition)!r} must be true or false for each row. "
+            "Make it a comparison, as in \"age >= 18 & sex == 'f'\"."
+        )
+    return np.asarray(value.codes == 1)
 
 
 def replay(recipe: Recipe, table: Table, streaming: bool = False) -> Varying:
@@ -140,8 +160,15 @@ class _Evaluator(ABC):
             raise _WrongType from error
 
     def call(self, node: Node) -> Any:
-        call = Call(node.raw, self.recipe.learnt, self.fitting, self.streaming)
         args, keywords = node.args, node.tags
+        loose = [arg for arg, keyword in zip(args, keywords, strict=True) if keyword is None]
+        call = Call(
+            node.raw,
+            self.recipe.learnt,
+            fitting=self.fitting,
+            streaming=self.streaming,
+            arguments=tuple(arg.name or arg.text for arg in loose),
+        )
         own = self.own_function(node.value)
         function = (
             vocabulary.known_function(node.value) if own is None else vocabulary.from_ufunc(own)

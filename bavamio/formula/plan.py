@@ -1,4 +1,4 @@
-"""What a formula asks of a table: its response, variables, terms and offsets. No row is read."""
+"""What a formula asks of a table: its response, variables, terms, offsets and strata."""
 
 from __future__ import annotations
 
@@ -38,6 +38,15 @@ def _columns_in(node: Node, table: Table) -> Iterator[str]:
             yield from _columns_in(arg, table)
 
 
+def _check_surv(response: Node, right: Node) -> None:
+    for own in (*response.calls("Surv"), *right.calls("Surv")):
+        if own is not response:
+            raise ValueError(
+                f"{shorten(own.text)} must be the whole response, as in 'Surv(time, status) ~ x'. "
+                "Arithmetic on the times goes inside it."
+            )
+
+
 class Plan:
     """Variables are numbered as they first appear, those that are only subtracted too."""
 
@@ -61,9 +70,14 @@ class Plan:
             response = response.args[0]
         self.response = response
         self._not_in_dot = {*_columns_in(response, table), *reserved}
+        if "strata" in formula:
+            self._not_in_dot.update(*(_columns_in(own, table) for own in right.calls("strata")))
+        if "Surv" in formula:
+            _check_surv(response, right)
         expansion = Expansion(right, self._variable, self._dot)
         self.intercept = expansion.intercept
         self.offsets = [v for v, node in self.nodes.items() if node.is_call("offset")]
+        self.strata = [v for v, node in self.nodes.items() if node.is_call("strata")]
         self.terms = self._predictors(expansion.terms)
 
     def _add(self, key: Any, label: str, column: str | None) -> int:
@@ -99,6 +113,11 @@ class Plan:
                 )
         if self.offsets:
             terms = [term for term in terms if set(self.offsets).isdisjoint(term)]
+        for v in self.strata:
+            if not any(v in term for term in terms):
+                raise ValueError(f"{shorten(self.labels[v])} cannot be subtracted. Leave it out.")
+        if self.strata:  # they have no coefficients, but x:strata(g) is a slope for each, as in R
+            terms = [term for term in terms if not set(self.strata).issuperset(term)]
         own = (self._numbers.get(self.response.key()),)
         if own[0] is not None and own in terms:
             warn(f"The response {self.response.text!r} is also on the right, and is dropped there.")

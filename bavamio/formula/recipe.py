@@ -9,7 +9,7 @@ from typing import Any
 
 from ..frames.values import stored_levels
 from .functions.vocabulary import known_function
-from .syntax import Node, parse
+from .syntax import Node, parse_expression
 
 _KINDS = ("number", "time", "logical", "text", "factor", "ordered", "matrix")
 
@@ -26,8 +26,7 @@ class Recipe:
     borrowed: dict[str, Any] = field(default_factory=dict)  # the caller's functions and objects
 
     def node(self) -> Node:
-        # In brackets, where a leading ~ is Python's negation.
-        return parse(f"({self.expression})")[1].args[0]
+        return parse_expression(self.expression)
 
     def to_dict(self) -> dict[str, Any]:
         state = {

@@ -104,6 +104,13 @@ class Node:
             return self.args[0].key()
         return (self.kind, self.value, self.tags, *(arg.key() for arg in self.args))
 
+    def calls(self, function: str) -> Iterator[Node]:
+        """The calls of this function, at any depth."""
+        if self.is_call(function):
+            yield self
+        for arg in self.args:
+            yield from arg.calls(function)
+
     def names(self) -> Iterator[str]:
         if (name := self.name) is not None:
             yield name
@@ -320,6 +327,15 @@ def parse(source: str) -> tuple[Node | None, Node]:
     if parser.next.kind != "end":
         raise parser.unexpected(parser.next, "an operator such as +")
     return left, right
+
+
+def parse_expression(source: str) -> Node:
+    """Arithmetic or logic on its own, in which a leading ~ is Python's negation."""
+    parser = _Parser(source)
+    node = parser.expression(1)
+    if parser.next.kind != "end":
+        raise parser.unexpected(parser.next, "an operator such as &")
+    return node
 
 
 def quoting_hint(source: str, columns: list[str]) -> str:

@@ -212,7 +212,7 @@ class TestTheCallersOwn:
         ("y ~ x + (1|g)", "Random effects"),
         ("y ~ x + (x || g)", "Random effects"),
         ("y ~ s(x)", "smooths are not supported"),
-        ("Surv(pos, b) ~ x", "Survival responses are not supported"),
+        ("y ~ Surv(pos, b)", "must be the whole response"),
         ("y ~ x + Error(g)", "not supported"),
         ("y ~ sqr(x)", "no function 'sqr'. Did you mean 'sqrt'"),
         ("y ~ my var", "write `my var`"),

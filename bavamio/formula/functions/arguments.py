@@ -27,6 +27,7 @@ class Call:
     learnt: dict[str, Any]  # by the text of the call
     fitting: bool
     streaming: bool
+    arguments: tuple[str, ...] = ()  # those without a keyword, as typed
 
     def need_rows(self) -> None:
         if self.streaming:
@@ -96,6 +97,12 @@ def flag(value: Any, name: str) -> bool:
     if not isinstance(value, int) or value not in (0, 1):
         raise ValueError(f"{name} must be TRUE or FALSE, not {describe(value)}")
     return bool(value)
+
+
+def text(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be one piece of text in quotes, not {describe(value)}")
+    return value
 
 
 def fixed(value: Any, name: str) -> Floats:

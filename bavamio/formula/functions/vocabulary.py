@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...messages import listing, nearest
-from . import bases, dates, factors, maths, text
+from . import bases, dates, factors, maths, survival, text
 from .operators import BINARY, elementwise, predicate
 
 Function = Callable[..., Any]
@@ -32,7 +32,7 @@ RESERVED: dict[str, Any] = {
 DEFAULTS: dict[str, Any] = {"T": True, "F": False, "pi": math.pi}
 
 _FUNCTIONS: dict[str, Function] = {**maths.FUNCTIONS, **factors.FUNCTIONS, **bases.FUNCTIONS}
-_FUNCTIONS |= dates.FUNCTIONS | text.FUNCTIONS
+_FUNCTIONS |= dates.FUNCTIONS | text.FUNCTIONS | survival.FUNCTIONS
 _SAME = "mean median min max sum round clip"
 _FUNCTIONS |= {
     f"{prefix}.{name}": _FUNCTIONS[name] for prefix in ("np", "") for name in _SAME.split()
@@ -66,11 +66,12 @@ _FUNCTIONS |= {
 _FUNCTIONS |= {"np.equal": BINARY["=="], "np.not_equal": BINARY["!="]}
 
 _SMOOTH = "Penalised smooths are not supported. Use a fixed basis, such as ns(x, df = 4)."
-_GROUPS = "Strata and random effects are not supported. Enter the group as a factor."
+_GROUPS = "Random effects are not supported. Enter the group as a factor, or in coxph as strata()."
 _UNSUPPORTED = {
     **dict.fromkeys(["s", "te", "ti", "t2", "lo", "pspline", "rcs"], _SMOOTH),
-    **dict.fromkeys(["Error", "strata", "cluster", "frailty"], _GROUPS),
-    "Surv": "Survival responses are not supported. Model the events with poisson() and exposure=.",
+    **dict.fromkeys(["Error", "frailty"], _GROUPS),
+    "cluster": "It is not supported in a formula. For errors by cluster, use effect(cluster=...).",
+    "tt": "It is not supported. Split each row in time, and use Surv(start, stop, status).",
     "lag": "It is not supported, as R's packages disagree on what it does. Write x.shift(1).",
 }
 
@@ -78,6 +79,7 @@ _UNSUPPORTED = {
 SETTINGS = {"levels", "labels", "exclude", "knots", "Boundary_knots", "breaks", "bins", "vec", "q"}
 SETTINGS |= {"probs", "table", "scores", "raw", "center", "scale", "intercept", "right", "na_rm"}
 SETTINGS |= {"include_lowest", "ordered", "ordered_result", "drop", "names", "fixed", "ignore_case"}
+SETTINGS |= {"na_group", "shortlabel"}
 # Parameters that take a bare word, as in C(g, Sum) or x.astype(float).
 WORDS = frozenset(["contrast", "contr", "dtype"])
 
