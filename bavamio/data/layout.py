@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..formula.algebra import Term, parents_of
+from ..formula.algebra import Term
 from ..formula.evaluate import replay
 from ..formula.functions.contrasts import Coding
+from ..formula.heredity import heredity_of
 from ..formula.limits import check_cells
 from ..formula.recipe import Recipe
 from ..frames.matrices import check_finite, contiguous, infinite_values, surely_finite
@@ -112,12 +113,14 @@ class Layout:
             parts = [[self.variables[v].label + end for end in self._suffixes(t, v)] for v in term]
             # The first variable varies fastest, as in R and statsmodels.
             columns += [":".join(names[::-1]) for names in product(*parts[::-1])]
+        heredity = heredity_of(self.terms, self.variables)
         return Terms(
             self.names,
             made_unique(columns, INTERCEPT if self.intercept else None),
             np.repeat(np.arange(len(self.terms), dtype=np.intp), self.widths),
-            parents_of(self.terms),
+            heredity.parents,
             self.intercept,
+            implied_parents=heredity.implied,
         )
 
     def matrix(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,8 +21,10 @@ class Terms:
     names: Sequence[str]  # unique, in formula order
     columns: Sequence[str]  # unique, and none is INTERCEPT while `intercept` holds
     term_of: Ints  # each column's term; a term may own no column (a one-level factor)
-    parents: Mapping[int, tuple[int, ...]]  # an interaction's lower-order terms, of every order
+    parents: Mapping[int, tuple[int, ...]]  # a product's or power's lower terms, of every order
     intercept: bool
+    # Those of the parents that come from arithmetic, as x for I(x^2), and not from `:` alone.
+    implied_parents: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
 
     def columns_of(self, terms: Iterable[int]) -> Ints:
         """The positions of the columns that these terms own, ascending."""
