@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse, special
 
 from .. import checks
 from ..arrays import Floats
+from ..exceptions import warn
 from ..records import labels
 from ..records.fit import Fit, ModelSpec
 from ..records.linear import Linear
 from ..records.posterior import Average, Draws
+from . import habits, ratios
 from .prediction import critical
 
 
@@ -52,6 +55,29 @@ def intervals(fit: Fit, alpha: float) -> pd.DataFrame:
     return pd.DataFrame({0: centre - half, 1: centre + half})
 
 
+def nothing_selected(fit: Fit) -> bool:
+    """Whether every term is included, so that the estimates are the classical ones."""
+    return not fit.estimate.n_free
+
+
+def tvalues(fit: Fit) -> pd.Series:
+    """NaN for an aliased column."""
+    if not nothing_selected(fit):
+        raise habits.no_attribute("Results", "tvalues")
+    return params(fit) / errors(fit)
+
+
+def pvalues(fit: Fit) -> pd.Series:
+    statistics = tvalues(fit)
+    return pd.Series(two_sided(statistics.to_numpy(), fit.estimate.df), statistics.index)
+
+
+def two_sided(statistics: Floats, df: Any) -> Floats:
+    """P-values under the t distribution, which is the normal if df is infinite."""
+    tails: Floats = special.stdtr(df, -np.abs(statistics))
+    return 2 * tails
+
+
 def _table(centre: pd.Series, spread: Floats, ends: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
@@ -64,11 +90,11 @@ def _table(centre: pd.Series, spread: Floats, ends: pd.DataFrame) -> pd.DataFram
     )
 
 
-def tidy(fit: Fit, alpha: float) -> pd.DataFrame:
+def tidy(fit: Fit, alpha: float, exponentiate: bool = False) -> pd.DataFrame:
     table = _table(params(fit), errors(fit).to_numpy(), intervals(fit, alpha))
     start = int(fit.spec.terms.intercept)
     own = np.append(np.arange(start), start + fit.estimate.own_columns)
-    return table.iloc[own].reset_index(drop=True)
+    return ratios.as_asked(table.iloc[own].reset_index(drop=True), fit.spec, exponentiate)
 
 
 def glance(fit: Fit) -> pd.DataFrame:
@@ -107,13 +133,75 @@ def credible_intervals(spec: ModelSpec, draws: Draws, alpha: float) -> pd.DataFr
     return pd.DataFrame(labels.spread(spec, linear.columns, ends), index=labels.column_index(spec))
 
 
-def tidy_average(average: Average, draws: Draws, alpha: float) -> pd.DataFrame:
+def tidy_average(
+    average: Average, draws: Draws, alpha: float, exponentiate: bool = False
+) -> pd.DataFrame:
     spec = average.fit.spec
     spread = labels.spread(spec, draws.linear.columns, _posterior_sd(draws.linear))
     table = _table(averaged_params(average), spread, credible_intervals(spec, draws, alpha))
     by_column = average.probabilities[spec.terms.term_of]
     table["probability"] = np.append([1.0] * spec.terms.intercept, by_column)
-    return table
+    positive, drawn = (labels.spread(spec, draws.linear.columns, s) for s in _shares(draws.linear))
+    probability, never = table["probability"].to_numpy(), np.zeros(len(table))
+    # The draws give the sign's odds within the models that have the term, and no more.
+    sign = np.divide(positive, drawn, out=np.full(len(table), 0.5), where=drawn > 0)
+    table["probability_positive"] = probability * sign
+    # A sampled mean is over the models drawn, so it is divided by their share.
+    share = probability if average.exact else drawn
+    table["estimate_if_included"] = np.divide(
+        table["estimate"].to_numpy(), share, out=never, where=share > 0
+    )
+    return ratios.as_asked(table, spec, exponentiate)
+
+
+def _uncentred(linear: Linear) -> Any:
+    """The draws as a sparse matrix: a row for the intercept, then one for each drawn column."""
+    intercept = sparse.csr_array(linear.at(np.zeros((1, len(linear.columns)))))
+    return sparse.vstack([intercept, sparse.csr_array(linear.coef)[1:]], format="csr")
+
+
+def _shares(linear: Linear) -> tuple[Floats, Floats]:
+    """The shares of the draws in which each coefficient is positive, and is not zero."""
+    coef = _uncentred(linear)
+    return (coef > 0).sum(axis=1) / coef.shape[1], (coef != 0).sum(axis=1) / coef.shape[1]
+
+
+def _ever_in(spec: ModelSpec, draws: Draws) -> tuple[Any, pd.Index]:
+    """The draws of the coefficients that are not always zero, a row each, and their names."""
+    coef, start = _uncentred(draws.linear), int(spec.terms.intercept)
+    ever = 1 + np.flatnonzero((coef[1:] != 0).sum(axis=1))
+    places = np.append(np.arange(start), start + draws.linear.columns[ever - 1])
+    return coef[np.append(np.arange(start), ever)], labels.column_index(spec)[places]
+
+
+def draws_frame(spec: ModelSpec, draws: Draws, n: int | None = None) -> pd.DataFrame:
+    """In a fixed random order, since they are stored model by model."""
+    coef, names = _ever_in(spec, draws)
+    held = coef.shape[1]
+    n = held if n is None else checks.whole(n, "n", 1)
+    if n > held:
+        warn(f"The posterior holds {held:,} draws, so n={n:,} repeats some of them.")
+    order = np.resize(np.random.default_rng(0).permutation(held), n)
+    return pd.DataFrame(coef.T.tocsr()[order].toarray(), columns=names, copy=False)
+
+
+def draws_of(spec: ModelSpec, draws: Draws, column: int) -> Floats:
+    """The draws of one column's coefficient: zero in the models without it."""
+    place = np.flatnonzero(draws.linear.columns == column)
+    values: Floats = sparse.csr_array(draws.linear.coef)[1 + place].sum(axis=0)
+    return values
+
+
+def posterior_covariance(spec: ModelSpec, draws: Draws) -> pd.DataFrame:
+    """That of `draws_frame`, without making the sparse draws dense."""
+    coef, names = _ever_in(spec, draws)
+    counts, held = np.diff(coef.indptr), coef.shape[1]
+    mean = coef.sum(axis=1) / held
+    # Only a coefficient that is always in can have a mean that swamps its spread.
+    shift = np.where(counts == held, mean, 0.0)
+    coef.data -= np.repeat(shift, counts)
+    cross = (coef @ coef.T).toarray() - held * np.outer(mean - shift, mean - shift)
+    return pd.DataFrame(cross / (held - 1), index=names, columns=names)
 
 
 def _posterior_sd(linear: Linear) -> Floats:
