@@ -32,10 +32,6 @@ class Saved(NamedTuple):
     posterior: tuple[Average, Details] | None
 
 
-def read(path: Any, functions: Mapping[str, Any] | None) -> tuple[Fit, Enumerated | None]:
-    return load(path, functions)[:2]
-
-
 def load(path: Any, functions: Mapping[str, Any] | None) -> Saved:
     path = archive.as_path(path)
     with archive.read(path) as file:
@@ -65,12 +61,14 @@ def _spec(file: Reader, state: State, coder: Coder) -> ModelSpec:
     if isinstance(names, Numbered) and len(names) > len(columns):
         raise ValueError("it has more terms than columns")
     families = [entries.support(own, names) for own in state["parents"]]
+    implied = [entries.support(own, names) for own in state.get("implied_parents", ())]
     terms = Terms(
         names=names,
         columns=columns,
         term_of=file.places(state["term_of"], len(names), len(columns)),
         parents={own[0]: own[1:] for own in families},
         intercept=checks.flag(state["intercept"], "intercept"),
+        implied_parents={own[0]: own[1:] for own in implied},
     )
     family = resolve_family(state["family"], state["link"])
     return ModelSpec(

@@ -39,6 +39,7 @@ def _model(spec: ModelSpec) -> dict[str, Any]:
         "columns": _names(terms.columns),
         "term_of": terms.term_of,
         "parents": [[term, *parents] for term, parents in terms.parents.items()],
+        "implied_parents": [[term, *own] for term, own in terms.implied_parents.items()],
         "included": spec.included,
         "heredity": spec.heredity,
         "n_given": spec.n_given,
