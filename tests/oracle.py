@@ -10,8 +10,13 @@ import pandas as pd
 import pytest
 from scipy.special import expit, logsumexp
 
-GAUSSIAN_LAMS = 10 ** (np.arange(-8, 3) / 2)
-LOGISTIC_LAMS = 10 ** (np.arange(-1, 3) / 2)
+LAMS = 10 ** (np.arange(-24, 3) / 2)
+
+
+def lam_prior(lams, logistic):
+    """Log weights that are level down to 0.32 (logistic) or 1e-4, then halve each half-decade."""
+    below = np.maximum(2 * np.log10((10**-0.5 if logistic else 1e-4) / np.asarray(lams)), 0)
+    return -below * math.log(2) - logsumexp(-below * math.log(2))
 
 
 def public_data(name):
@@ -67,33 +72,37 @@ def log_size_prior(p, k):
     return -math.log(math.comb(p, min(k, p // 2)))
 
 
+def ridges(Z, F, lam):
+    """The prior's precision matrix; a stack of them for an array of lam."""
+    return np.multiply.outer(lam, np.diag([0.0] * F.shape[1] + [1.0] * Z.shape[1]))
+
+
 def gaussian_fit(Z, F, y, w, lam):
     """The log evidence up to a constant, and the fitted values, with F unpenalised."""
-    root = np.sqrt(w)[:, None]
-    A = np.hstack([F, Z]) * root
-    ridge = np.diag([0.0] * F.shape[1] + [lam] * Z.shape[1])
-    b = np.linalg.solve(A.T @ A + ridge, A.T @ (y * root[:, 0]))
-    fitted = np.hstack([F, Z]) @ b
-    misfit = w @ (y - fitted) ** 2 + b @ ridge @ b
-    log_det = np.linalg.slogdet(A.T @ A + ridge)[1] - Z.shape[1] * math.log(lam)
-    return -0.5 * log_det - 0.5 * (len(y) - F.shape[1]) * math.log(misfit), fitted
+    A, ridge = np.hstack([F, Z]), ridges(Z, F, lam)
+    H = A.T * w @ A + ridge
+    b = np.linalg.solve(H, (A.T @ (w * y))[:, None])[..., 0]
+    fitted = b @ A.T
+    misfit = (y - fitted) ** 2 @ w + np.einsum("...i,...ij,...j", b, ridge, b)
+    log_det = np.linalg.slogdet(H)[1] - Z.shape[1] * np.log(lam)
+    return -0.5 * log_det - 0.5 * (len(y) - F.shape[1]) * np.log(misfit), fitted
 
 
 def logistic_fit(Z, F, y, w, lam):
     """The Laplace evidence and the linear predictor."""
-    A = np.hstack([F, Z])
-    ridge = np.diag([0.0] * F.shape[1] + [lam] * Z.shape[1])
-    b = np.zeros(A.shape[1])
+    A, ridge = np.hstack([F, Z]), ridges(Z, F, lam)
+    b = np.zeros(ridge.shape[:-1])
     for _ in range(50):
-        mu = expit(A @ b)
-        H = A.T @ (A * (w * mu * (1 - mu))[:, None]) + ridge
-        step = np.linalg.solve(H, A.T @ (w * (y - mu)) - ridge @ b)
+        mu = expit(b @ A.T)
+        H = (A.T * (w * mu * (1 - mu))[..., None, :]) @ A + ridge
+        step = np.linalg.solve(H, (w * (y - mu) @ A)[..., None] - ridge @ b[..., None])[..., 0]
         b += step
-        if np.abs(step).max() < 1e-12:
+        if np.abs(step).max() < 1e-11:
             break
-    eta = A @ b
-    log_det = np.linalg.slogdet(H)[1] - Z.shape[1] * math.log(lam)
-    return w @ (y * eta - np.logaddexp(0, eta)) - 0.5 * (b @ ridge @ b + log_det), eta
+    eta = b @ A.T
+    log_det = np.linalg.slogdet(H)[1] - Z.shape[1] * np.log(lam)
+    penalty = np.einsum("...i,...ij,...j", b, ridge, b)
+    return (y * eta - np.logaddexp(0, eta)) @ w - 0.5 * (penalty + log_det), eta
 
 
 class BruteForce:
@@ -106,8 +115,8 @@ class BruteForce:
         w = np.ones(n) if w is None else w / w.mean()
         F = np.ones((n, 1)) if fixed is None else np.column_stack([np.ones(n), fixed])
         Z = {t: whiten(np.asarray(block, float).reshape(n, -1), w) for t, block in blocks.items()}
-        if lams is None:
-            lams = LOGISTIC_LAMS if logistic else GAUSSIAN_LAMS
+        lams = LAMS if lams is None else np.asarray(lams, dtype=float)
+        level_prior = lam_prior(lams, logistic)
         fit = logistic_fit if logistic else gaussian_fit
         self.models, logs, fitted = [], [], []
         for k in range(len(terms) + 1):
@@ -116,10 +125,10 @@ class BruteForce:
             for model in itertools.combinations(terms, k):
                 if all(set((parents or {}).get(t, ())) <= set(model) for t in model):
                     columns = np.hstack([np.zeros((n, 0)), *(Z[t] for t in model)])
-                    found = [fit(columns, F, y, w, lam) for lam in lams]
+                    values, predictors = fit(columns, F, y, w, lams)
                     self.models.append(list(model))
-                    logs.append([value + prior for value, _ in found])
-                    fitted.append([values for _, values in found])
+                    logs.append(values + prior + level_prior)
+                    fitted.append(predictors)
         self.logs = np.array(logs)
         weights = np.exp(self.logs - logsumexp(self.logs))
         self.probabilities = weights.sum(axis=1)
@@ -136,13 +145,13 @@ def best_gaussian_model(X, y):
     """The best pair of a model and a lam, by eigenvalues, quickly enough for 2^12 models."""
     (n, p), Z, y = X.shape, standardise(X), y - y.mean()
     G, c = Z.T @ Z, Z.T @ y
-    best = (-0.5 * (n - 1) * math.log(y @ y), ())
+    best = (-0.5 * (n - 1) * math.log(y @ y) + lam_prior(LAMS, False).max(), ())
     for k in range(1, p + 1):
         S = np.array(list(itertools.combinations(range(p), k)))
         values, vectors = np.linalg.eigh(G[S[:, :, None], S[:, None, :]])
         along = np.einsum("mij,mi->mj", vectors, c[S]) ** 2
-        for lam in GAUSSIAN_LAMS:
+        for lam, weight in zip(LAMS, lam_prior(LAMS, False), strict=True):
             misfit = y @ y - (along / (values + lam)).sum(axis=1)
             logs = -0.5 * np.log1p(values / lam).sum(axis=1) - 0.5 * (n - 1) * np.log(misfit)
-            best = max(best, (logs.max() + log_size_prior(p, k), tuple(S[logs.argmax()])))
+            best = max(best, (logs.max() + weight + log_size_prior(p, k), tuple(S[logs.argmax()])))
     return names(best[1])

@@ -29,6 +29,7 @@ cdef class Evidence:
     cdef Kind kind
     cdef const double[::1] values, log_weights
     cdef Reals log_values
+    cdef const double[::1] log_odds  # by term: what it adds to a model's log prior
     cdef readonly idx n_levels
     cdef double df, extra, nobs, tiny, base
     cdef bint exact
@@ -43,11 +44,15 @@ cdef class Evidence:
     cdef inline double shrinkage(self, idx level) noexcept nogil:
         return self.values[level] / (1 + self.values[level]) if self.kind == G else 1.0
 
+    cdef inline double log_prior(self, const Point* point) noexcept nogil:
+        cdef double total = self.space.log_prior(point.terms.size(), point.cols.size())
+        cdef size_t i
+        for i in range(point.terms.size()):
+            total += self.log_odds[point.terms[i]]
+        return total
+
     cdef inline double log_posterior(self, const Point* point) noexcept nogil:
-        return (
-            point.score + self.log_weights[point.level]
-            + self.space.log_prior(point.terms.size(), point.cols.size())
-        )
+        return point.score + self.log_weights[point.level] + self.log_prior(point)
 
     cdef double fit(self, double objective) noexcept nogil
     cdef double score_at(self, const Point* point, idx level) noexcept nogil
@@ -62,6 +67,7 @@ cdef class Evidence:
     ) except -1 nogil
     cdef int solve(self, Point* point, idx kept) except -1 nogil
     cdef double forecast(self, Point* point, idx level) except? -1e308 nogil
+    cdef int profile(self, Point* point, Reals& scores, Reals& doubts) except -1 nogil
     cdef int complete(self, Point* point) except -1 nogil
     cdef int evaluate(self, Point* point) except -1 nogil
     cdef double refresh(self, Point* point) except -1 nogil

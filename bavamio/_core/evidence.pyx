@@ -4,11 +4,12 @@ from collections import namedtuple
 
 import numpy as np
 
-from libc.math cimport INFINITY, log, log1p
+from libc.math cimport INFINITY, exp, log, log1p, sqrt
 from libc.string cimport memcpy
+from scipy.linalg.cython_lapack cimport dsytrd
 
 from . cimport cholesky
-from .blas cimport Indices, Reals, axpy, dot, idx, position
+from .blas cimport Indices, Reals, axpy, dot, idx, position, syrk
 from .cholesky cimport row_start
 from .working cimport WorkingSet
 
@@ -16,6 +17,9 @@ from .working cimport WorkingSet
 Quadratic = namedtuple(
     "Quadratic", "coef chol score objective theta converged scores curve", module=__name__
 )
+
+cdef double RESOLUTION = 1e-13  # rounding hides any smaller share of the empty model's deviance
+cdef double UNSEEN = 1e-8  # a level whose forecast could move a Bayes factor by less is not solved
 
 
 cdef object as_array(const Reals& values):
@@ -31,10 +35,10 @@ cdef class Evidence:
 
         RIDGE   fit(D) - log det(H + lam I) / 2 + k log(lam) / 2
         G       fit((D_0 + g D) / (1 + g)) - k log(1 + g) / 2
-        BIC     fit(D) - k log(n) / 2
+        BIC     fit(D) - k log(n) / 2, which with n = e^2 is AIC
 
     fit(D) is -df log(D + extra) / 2 if the dispersion is integrated out, and -D / 2 if df is 0.
-    `values` are the levels of lam or g, and `log_weights` their prior. `weight` is the sum of
+    `values` are the levels of lam, g or n, and `log_weights` their prior. `weight` is the sum of
     squares of a standardised column. A subclass solves for the mode.
     """
 
@@ -50,6 +54,7 @@ cdef class Evidence:
             self.log_values.push_back(
                 log1p(self.values[level]) if kind == G else log(self.values[level])
             )
+        self.log_odds = np.zeros(self.space.n_terms)
         self.floor = -INFINITY
         self.df = df
         self.extra = extra
@@ -60,12 +65,15 @@ cdef class Evidence:
         self.null.theta = 0
         self.null.converged = True
 
+    def favour(self, log_odds):
+        """Add these, by term, to the log prior of the models that hold the term."""
+        self.log_odds = log_odds
+
     cdef double fit(self, double objective) noexcept nogil:
         if self.df == 0:
             return -0.5 * objective
-        # Rounding leaves nothing to resolve below this share of the empty model's deviance.
         return -0.5 * self.df * log(
-            max(objective, 1e-15 * self.null.objective + 1e-300) + self.extra
+            max(objective, RESOLUTION * self.null.objective + 1e-300) + self.extra
         )
 
     cdef double score_at(self, const Point* point, idx level) noexcept nogil:
@@ -79,7 +87,7 @@ cdef class Evidence:
                 - <double>point.cols.size() * self.log_values[level]
             )
         if self.kind == BIC:
-            return self.fit(point.objective) - self.base - 0.5 * point.rank * log(self.nobs)
+            return self.fit(point.objective) - self.base - 0.5 * point.rank * self.log_values[level]
         s = 1 / (1 + self.values[level])
         return (
             self.fit(point.objective + s * (self.null.objective - point.objective))
@@ -168,6 +176,49 @@ cdef class Evidence:
         """A cheap guess of the score at another level of lam; +inf when solving is as cheap."""
         return 1e308
 
+    cdef int profile(self, Point* point, Reals& scores, Reals& doubts) except -1 nogil:
+        """A solved point's score at every level, on the quadratic at its mode.
+
+        `doubts` gets how far the mode moves to each level, in standard errors, or zero where the
+        score is exact. With A = H + lam I for the free columns, adding c to lam adds
+        c |b|^2 - c^2 b'(A + cI)^-1 b to the objective. Once A is tridiagonal, with b along its
+        last axis, that and the determinant take one pass over the diagonal.
+        """
+        cdef idx i, level, k = point.cols.size()
+        cdef double change, ridge, pivot = 1, product, fall, least = 0, log_det = 0
+        cdef Reals diagonal, beside
+        cdef Point guess
+        scores.resize(self.n_levels)
+        doubts.assign(self.n_levels, 0.0)
+        if self.kind != RIDGE or k == 0:
+            for level in range(self.n_levels):
+                scores[level] = self.score_at(point, level)
+            return 0
+        self.complete(point)
+        _tridiagonalise(point, self.working.n_fixed, diagonal, beside)
+        self.working.watch.spend(<double>k * k * k)
+        for i in range(k):
+            least = max(least, 1e-14 * diagonal[i])  # rounding must not make A + cI indefinite
+        guess.cols = point.cols
+        log_det = cholesky.log_det(point.chol.data(), self.working.n_fixed)
+        for level in range(self.n_levels):
+            ridge = max(self.lam(level), least)
+            change = ridge - self.lam(point.level)
+            guess.log_det, product = log_det, 1
+            for i in range(k):
+                fall = beside[i - 1] * beside[i - 1] / pivot if i else 0.0
+                pivot = max(diagonal[i] + change - fall, ridge)
+                product *= pivot
+                if i == k - 1 or not 1e-100 < product < 1e100:
+                    guess.log_det += log(product)
+                    product = 1
+            fall = change * change * beside[k - 1] * beside[k - 1] / pivot
+            guess.objective = point.objective + change * beside[k - 1] * beside[k - 1] - fall
+            scores[level] = self.score_at(&guess, level)
+            doubts[level] = 0.0 if self.exact else sqrt(fall)
+        scores[point.level], doubts[point.level] = point.score, 0
+        return 0
+
     cdef int complete(self, Point* point) except -1 nogil:
         """Fill in a solved point's coefficients."""
         return 0
@@ -225,22 +276,71 @@ cdef class Evidence:
         free = np.asarray(coef)[self.working.n_fixed:]
         return point.objective + self.lam(level) * (free @ free)
 
-    def scores(self, terms):
-        """One model's score at every level."""
+    def scores(self, terms, start=None, bint rough=False):
+        """One model's score at every level. `start` is a solution, as (level, coef, theta).
+
+        The levels are forecast from one solution, which for least squares is exact. Otherwise
+        those that matter to their weighted sum are then solved, unless `rough`.
+        """
         cdef Point point, other
-        cdef Reals found
-        cdef idx level
-        self.assign(&point, terms, self.n_levels - 1)
-        found.resize(self.n_levels)
+        cdef Reals found, doubts, forecasts, new_doubts
+        cdef idx i, level = min(np.searchsorted(self.values, 1.0), self.n_levels - 1)
+        self.assign(&point, terms, level)
+        if start is not None:
+            point.level, point.coef, point.theta = start
         with nogil:
             self.working.release(point.cols)
             self.solve(&point, 0)
-            for level in range(self.n_levels - 1, -1, -1):
-                if self.kind == RIDGE:
-                    self.move(&point, &other, NULL, 0, NULL, 0, level)
-                    point = other
-                found[level] = self.score_at(&point, level)
+            self.profile(&point, found, doubts)
+            level = -1 if rough else _most_doubtful(self, found, doubts)
+            while level >= 0:
+                self.move(&point, &other, NULL, 0, NULL, 0, level)
+                point = other
+                self.profile(&point, forecasts, new_doubts)
+                for i in range(self.n_levels):
+                    if new_doubts[i] < doubts[i]:
+                        found[i], doubts[i] = forecasts[i], new_doubts[i]
+                level = _most_doubtful(self, found, doubts)
         return as_array(found)
+
+
+cdef idx _most_doubtful(Evidence evidence, const Reals& scores, const Reals& doubts) noexcept nogil:
+    """The level whose forecast could most move the weighted sum; -1 if none could be seen to."""
+    cdef idx level, worst = -1
+    cdef double risk, top = -INFINITY, largest = UNSEEN
+    for level in range(evidence.n_levels):
+        top = max(top, scores[level] + evidence.log_weights[level])
+    for level in range(evidence.n_levels):
+        risk = exp(scores[level] + evidence.log_weights[level] - top) * min(doubts[level], 1.0)
+        if risk > largest:
+            worst, largest = level, risk
+    return worst
+
+
+cdef int _tridiagonalise(const Point* point, idx m, Reals& diagonal, Reals& beside) except -1 nogil:
+    """Rotate A, the point's matrix with its m fixed columns eliminated, to a tridiagonal one.
+
+    The rotation takes the free coefficients to the last axis, and `beside` ends with their norm,
+    up to its sign: they border A, and LAPACK starts from the border.
+    """
+    cdef idx i, k = point.cols.size()
+    cdef int order = <int>k + 1, room = 32 * order, info
+    cdef char upper = b"U"
+    cdef Reals factor, bordered, work
+    factor.assign(k * order, 0.0)
+    bordered.assign(<idx>order * order, 0.0)
+    for i in range(k):
+        memcpy(&factor[i * k], &point.chol[row_start(m + i) + m], (i + 1) * sizeof(double))
+    syrk(k, order, factor.data(), bordered.data())
+    memcpy(&bordered[k * order], &point.coef[m], k * sizeof(double))
+    diagonal.resize(order)
+    beside.resize(order)
+    work.resize(room)
+    dsytrd(
+        &upper, &order, bordered.data(), &order, diagonal.data(), beside.data(), factor.data(),
+        work.data(), &room, &info,
+    )
+    return 0
 
 
 cdef class LeastSquares(Evidence):

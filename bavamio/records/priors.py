@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,12 @@ from .. import checks
 from .._core.evidence import Kind
 from ..arrays import Floats
 from ..families import Family
+from .design import Coder
 
 PAPER_PRIORS = ("paper", "paper-low-snr")
 SLABS = ("g", "hyper-g", "zellner-siow", "bic")
+
+_LOWEST_HALF_DECADE = -24  # lam = 1e-12; under it, rounding outweighs the ridge
 
 # The trapezoid rule in log g; its error falls exponentially as the step shrinks.
 _LOG_G = np.arange(-22.0, 42.0, 0.25)
@@ -29,7 +33,8 @@ class Prior:
     ----------
     lam : float or "auto"
         The slab's precision: the coefficient of a standardised column has prior variance
-        ``scale / lam``. ``"auto"`` puts a uniform prior on a grid of half-decades.
+        ``scale / lam``. ``"auto"`` averages over a grid of values: the usual ones count equally,
+        and ever smaller ones, which allow ever larger effects, count ever less.
     tau1, tau2 : float
         Shape and scale of the inverse gamma prior on the noise variance, with `tau2` in the
         squared units of the response. Zeros give the prior that is the same in all units.
@@ -37,6 +42,9 @@ class Prior:
         How closely the log-sum penalty follows the count of terms. ``inf`` is the elastic net.
     kappa : float, optional
         Each term's prior probability of inclusion. It replaces the prior on model size.
+    odds : dict or Series, optional
+        Factors on the prior odds of named terms: ``{"age": 10}`` makes each model that holds
+        ``age`` ten times as probable beforehand. Other terms have a factor of 1.
     """
 
     lam: float | str = "auto"
@@ -44,6 +52,7 @@ class Prior:
     tau2: float = 0.0
     tau3: float = 1e-6
     kappa: float | None = None
+    odds: Mapping[str, float] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.lam, str) and self.lam != "auto":
@@ -54,9 +63,40 @@ class Prior:
             "tau2": checks.number(self.tau2, "tau2", 0, ends="[)"),
             "tau3": checks.number(self.tau3, "tau3", 0, ends="(]"),
             "kappa": None if self.kappa is None else checks.number(self.kappa, "kappa", 0, 1),
+            "odds": _checked_odds(self.odds),
         }
         for name, value in values.items():
             object.__setattr__(self, name, value)
+
+
+def _checked_odds(odds: Any) -> dict[str, float] | None:
+    """A copy, so that later changes to the caller's mapping do not reach the prior."""
+    if odds is None:
+        return None
+    if not hasattr(odds, "items"):
+        raise TypeError(f"odds must map terms to factors, as in odds={{'age': 10}}, not {odds!r}.")
+    checked = {}
+    for name, factor in odds.items():
+        if str(name) in checked:
+            raise ValueError(f"odds names {name!r} twice; give each term one factor.")
+        checked[str(name)] = checks.number(factor, f"odds[{name!r}]", 0)
+    return checked or None
+
+
+def term_log_odds(prior: Prior, coder: Coder, names: tuple[str, ...]) -> Floats:
+    """The logarithm of the prior's factor on each of the terms with these names."""
+    log_odds = np.zeros(len(names))
+    places = {name: term for term, name in enumerate(names)} if prior.odds else {}
+    named: dict[int, str] = {}
+    for name, factor in (prior.odds or {}).items():
+        for term in [places[name]] if name in places else coder.find([name], "odds"):
+            if named.setdefault(term, name) != name:
+                raise ValueError(
+                    f"odds names {names[term]!r} twice, as {named[term]!r} and as {name!r}; give "
+                    "each term one factor."
+                )
+            log_odds[term] = math.log(factor)
+    return log_odds
 
 
 def check_prior(prior: Any, method: str) -> Prior | str:
@@ -104,15 +144,29 @@ class Slab:
         """The level nearest to a value."""
         return int(np.argmin(np.abs(np.log(self.values / value))))
 
+    def down_to(self, level: int) -> Slab:
+        """The slab without the levels under this one, which takes over their weight."""
+        log_weights = self.log_weights[level:].copy()
+        log_weights[0] = np.logaddexp.reduce(self.log_weights[: level + 1])
+        return replace(self, values=self.values[level:], log_weights=log_weights)
+
 
 def ridge_slab(prior: Prior, family: Family, method: str) -> Slab:
+    """Under lam="auto" the family's usual half-decades weigh the same, and each one below them
+    half as much as the one above: strong data can always outweigh that."""
     if isinstance(prior.lam, str):
         low, high = family.half_decades
-        values = 10 ** (np.arange(low, high + 1) / 2)
+        steps = np.arange(_LOWEST_HALF_DECADE, high + 1)
+        values, weights = 10 ** (steps / 2), 2.0 ** np.minimum(steps - low, 0)
     else:
-        values = np.array([prior.lam])
-    weights = np.full(len(values), -math.log(len(values)))
-    return Slab(int(Kind.RIDGE), values, weights, prior.tau1, prior.tau2, method == "paper")
+        values, weights = np.array([prior.lam]), np.ones(1)
+    log_weights = np.log(weights / weights.sum())
+    return Slab(int(Kind.RIDGE), values, log_weights, prior.tau1, prior.tau2, method == "paper")
+
+
+def criterion_slab(per_column: float) -> Slab:
+    """No prior at all: the score is the maximum log likelihood, less half this for each column."""
+    return Slab(int(Kind.BIC), np.array([math.exp(per_column)]), np.zeros(1))
 
 
 def named_slab(name: str, n: float, g: float | None, a: float) -> Slab:
