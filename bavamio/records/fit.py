@@ -72,7 +72,7 @@ class Trace:
     supports: list[Support]  # the free terms of each point
     linear: Linear
     sd: Floats  # of the columns of `linear`
-    lam: Floats
+    lam: Floats  # zero at a maximum likelihood fit
     theta: Floats
     converged: list[bool]
     complete: bool  # false if it stopped before the size limit
@@ -133,6 +133,7 @@ class Estimate:
     aliased: Ints  # included columns that those before them span; their coefficients are zero
     n_free: int  # terms that could be selected
     cautions: tuple[str, ...] = ()  # warnings that the other fields do not imply
+    shrunk: bool = True  # false for the maximum likelihood estimates of an information criterion
 
     @property
     def rsquared(self) -> float:
