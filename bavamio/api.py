@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from .data import from_formula
+from .inference import habits
 from .results.model import GLM, OLS, Model, checked_family
 from .results.posterior import Posterior
 from .results.results import Results
@@ -30,6 +31,8 @@ def _build(
     **by_row: Any,
 ) -> M:
     caller = sys._getframe(2)
+    if caller.f_globals is vars(habits) and caller.f_back:  # the wrapper that gives the hints
+        caller = caller.f_back
     resolved = checked_family(family, link, by_row["exposure"])
     design = from_formula(
         formula,
@@ -44,6 +47,7 @@ def _build(
     return model
 
 
+@habits.with_hints
 def ols(
     formula: str,
     data: Any,
@@ -86,6 +90,7 @@ def ols(
     )
 
 
+@habits.with_hints
 def glm(
     formula: str,
     data: Any,
@@ -129,6 +134,7 @@ def glm(
     )
 
 
+@habits.with_hints
 def logit(
     formula: str,
     data: Any,
@@ -155,6 +161,7 @@ def logit(
     )
 
 
+@habits.with_hints
 def poisson(
     formula: str,
     data: Any,

@@ -10,6 +10,7 @@ import numpy as np
 from .. import checks
 from ..data import from_arrays
 from ..families import LINKS, Family, resolve_family
+from ..inference import habits
 from ..messages import listing
 from ..parallel import Pool
 from ..records.design import Design, Moments
@@ -107,6 +108,7 @@ class Model:
         size = None if max_size is None else checks.whole(max_size, "max_size", 0)
         return Settings(method, prior, str(select), size, checks.as_seed(seed))
 
+    @habits.with_hints
     def fit(
         self,
         method: str = "refined",
@@ -176,7 +178,9 @@ class Model:
         supports = []
         for name, given in (("terms", terms), ("against", against)):
             found = set(spec.coder.find(given, name))
-            lacking = {p for t in found for p in spec.terms.parents.get(t, ())}
+            # A power may be weighed without its lower terms; a `:` interaction may not.
+            parents, implied = spec.terms.parents, spec.terms.implied_parents
+            lacking = {p for t in found for p in parents.get(t, ()) if p not in implied.get(t, ())}
             lacking -= found | set(spec.included)
             if spec.heredity and lacking:
                 raise ValueError(
@@ -208,6 +212,7 @@ class GLM(Model):
         A term label for each column; columns with one label enter together.
     """
 
+    @habits.with_hints
     def __init__(
         self,
         endog: Any,
@@ -242,6 +247,7 @@ class GLM(Model):
 class OLS(Model):
     """A linear model on arrays, with the arguments of `GLM`. `ols` builds one from a formula."""
 
+    @habits.with_hints
     def __init__(
         self,
         endog: Any,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .. import checks
-from ..inference import coefficients, prediction
+from ..inference import coefficients, habits, prediction
 from ..plots import term_plots
 from ..records import labels
 from ..records.fit import Fit
@@ -34,6 +34,9 @@ class Posterior:
     ) -> None:
         self._average, self._details, self._make_results = average, details, make_results
         self._fit, self._spec = average.fit, average.fit.spec
+
+    def __getattr__(self, name: str) -> Any:
+        raise habits.no_attribute("Posterior", name)
 
     def __repr__(self) -> str:
         count = self._average.evaluations
@@ -112,6 +115,17 @@ class Posterior:
         """
         return coefficients.credible_intervals(self._spec, self._details.draws, alpha)
 
+    def draws(self, n: int | None = None) -> pd.DataFrame:
+        """Draws of the coefficients, one a row: `n` of them, or all that the posterior holds.
+
+        The columns are those that were ever in, and are zero in the models without them.
+        """
+        return coefficients.draws_frame(self._spec, self._details.draws, n)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of `draws`, which includes the uncertainty about the model."""
+        return coefficients.posterior_covariance(self._spec, self._details.draws)
+
     def predict(
         self,
         newdata: Any = None,
@@ -161,13 +175,16 @@ class Posterior:
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """One row for each candidate column, averaged over models.
 
         The columns are those of `Results.tidy`, with the posterior standard deviation as
         ``std_error``, and ``probability``, the inclusion probability of the column's term.
+        ``probability_positive`` is that of being in and positive, and ``estimate_if_included``
+        the mean over the models that have the term (zero if none was drawn). `exponentiate` is as
+        in `Results.tidy`.
         """
-        return coefficients.tidy_average(self._average, self._details.draws, alpha)
+        return coefficients.tidy_average(self._average, self._details.draws, alpha, exponentiate)
 
     def save(self, path: str | os.PathLike[str], data: bool = False) -> None:
         """Write one file, not a pickle, that `bavamio.load` reads back as a posterior.

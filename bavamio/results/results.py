@@ -11,7 +11,7 @@ import pandas as pd
 
 from .. import checks
 from ..exceptions import warn
-from ..inference import coefficients, prediction
+from ..inference import coefficients, habits, prediction
 from ..parallel import Pool, one_blas_thread
 from ..plots import canvas, path_plots, residual_plots, term_plots
 from ..posterior.enumerated import DISPLAY_WORK, SUMMARY_WORK, enumerated
@@ -51,13 +51,7 @@ class Results:
         return self._enumerated
 
     def __getattr__(self, name: str) -> Any:
-        hint = ""
-        if name in ("pvalues", "tvalues"):
-            hint = (
-                ": selection makes p-values invalid. Use inclusion_probabilities(), or refit() "
-                "for statsmodels' figures that ignore the selection"
-            )
-        raise AttributeError(f"Results has no attribute {name!r}{hint}.")
+        raise habits.no_attribute("Results", name)
 
     def __repr__(self) -> str:
         names = self.selected
@@ -84,6 +78,16 @@ class Results:
     def bse(self) -> pd.Series:
         """Standard errors, conditional on the selected model; zero outside it."""
         return coefficients.errors(self._fit)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params` over `bse`. Only a fit in which every term is included has them."""
+        return coefficients.tvalues(self._fit)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values. Only a fit in which every term is included has them."""
+        return coefficients.pvalues(self._fit)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of the coefficients, conditional on the selected model.
@@ -345,13 +349,14 @@ class Results:
             self._fit, 0.05, 30, self._small_posterior(DISPLAY_WORK)
         ).as_html()
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """One row for each coefficient of the selected model.
 
         The columns are ``term``, ``estimate``, ``std_error``, ``conf_low`` and ``conf_high``. The
         last three are conditional on the selected model, with coverage ``1 - alpha``.
+        `exponentiate` gives odds, rate or hazard ratios; ``std_error`` stays on the log scale.
         """
-        return coefficients.tidy(self._fit, alpha)
+        return coefficients.tidy(self._fit, alpha, exponentiate)
 
     def glance(self) -> pd.DataFrame:
         """One row of measures of the fit, named as the results' attributes are."""
