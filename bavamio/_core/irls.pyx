@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
 from . cimport cholesky
-from .blas cimport Indices, Reals, axpy, dot, gemv, idx, syrk
+from .blas cimport Indices, Reals, axpy, dot, gemm, gemv, idx, syrk
 from .cholesky cimport row_start
 from .evidence cimport Evidence, Point
 from .losses cimport Loss
@@ -29,7 +29,7 @@ cdef class Laplace(Evidence):
     cdef int max_steps
     cdef bint borrowing
     cdef vector[double*] columns
-    cdef Reals gradient, hessian, step, weighted, root, factor
+    cdef Reals gradient, hessian, step, weighted, plain, root, factor
 
     def __init__(self, WorkingSet working, Loss loss, offset, start, int max_steps, *args):
         super().__init__(working, *args)
@@ -48,9 +48,9 @@ cdef class Laplace(Evidence):
         """One pass over the rows: the loss, and this many of its derivatives."""
         cdef idx i, j, size, lo = 0, n = self.working.rows, m = self.working.n_fixed
         cdef idx k = m + point.cols.size()
+        cdef idx chunk = max(CHUNK // self.loss.block, 1) * self.loss.block
         cdef double total = 0
         cdef double* target
-        cdef const double* z
         self.columns.resize(k)
         for j in range(k):
             i = j if j < m else self.working.slot(point.cols[j - m])
@@ -61,11 +61,8 @@ cdef class Laplace(Evidence):
         if derivatives:
             self.gradient.assign(k, 0.0)
             self.hessian.assign(k * k, 0.0)
-            self.weighted.resize(min(n, CHUNK) * k)
-            self.root.resize(CHUNK)
-        cdef double* root = self.root.data()
         while lo < n:
-            size = min(CHUNK, n - lo)
+            size = min(chunk, n - lo)
             target = point.eta.data() + lo
             memcpy(target, &self.offset[lo], size * sizeof(double))
             for j in range(k):
@@ -78,17 +75,37 @@ cdef class Laplace(Evidence):
             for j in range(k if derivatives else 0):
                 self.gradient[j] += dot(size, self.columns[j] + lo, point.resid.data() + lo)
             if derivatives == 2:
-                for i in range(size):
-                    root[i] = sqrt(point.curve[lo + i])
-                for j in range(k):
-                    z = self.columns[j] + lo
-                    target = self.weighted.data() + j * size
-                    for i in range(size):
-                        target[i] = root[i] * z[i]
-                syrk(size, k, self.weighted.data(), self.hessian.data())
+                self.add_hessian(point, lo, size)
             self.working.watch.spend(size * (30.0 + k * k))
             lo += size
         return total
+
+    cdef int add_hessian(self, const Point* point, idx lo, idx size) except -1 nogil:
+        """Add Z'HZ of some rows that were just evaluated."""
+        cdef idx i, j, k = self.columns.size()
+        cdef double* target
+        cdef const double* z
+        self.weighted.resize(size * k)
+        if self.loss.coupled:
+            self.plain.resize(size * k)
+            for j in range(k):
+                z = self.columns[j] + lo
+                memcpy(self.plain.data() + j * size, z, size * sizeof(double))
+                self.loss.times(lo, lo + size, z, self.weighted.data() + j * size)
+            z, target = self.plain.data(), self.weighted.data()
+            gemm(b"T", k, k, size, z, size, target, size, 1, self.hessian.data())
+            return 0
+        self.root.resize(size)
+        cdef double* root = self.root.data()
+        for i in range(size):
+            root[i] = sqrt(point.curve[lo + i])
+        for j in range(k):
+            z = self.columns[j] + lo
+            target = self.weighted.data() + j * size
+            for i in range(size):
+                target[i] = root[i] * z[i]
+        syrk(size, k, self.weighted.data(), self.hessian.data())
+        return 0
 
     cdef inline double ridge(self, const Point* point, idx j) noexcept nogil:
         return self.tiny if j < self.working.n_fixed else self.lam(point.level)
@@ -139,6 +156,7 @@ cdef class Laplace(Evidence):
         ):
             point.coef = self.null.coef
             point.coef.resize(k, 0.0)
+            self.loss.theta = point.theta = self.null.theta
             value = self.penalised(point)
         point.converged = False
         point.z.clear()

@@ -1,4 +1,4 @@
-"""Negative log likelihoods as functions of the linear predictor. Each is convex in it."""
+"""Negative log likelihoods as functions of the linear predictor. All but Student's are convex."""
 
 import numpy as np
 
@@ -10,12 +10,17 @@ from .blas cimport idx
 
 
 cdef class Loss:
-    """A weighted loss. Rows of weight zero, such as a held-out fold, are never evaluated."""
+    """A weighted loss. Rows of weight zero, such as a held-out fold, are never evaluated.
+
+    Its Hessian in eta is diag(curve), unless it is `coupled`. Then it is block diagonal, `times`
+    multiplies by it, and `curve` is only a diagonal of about its size.
+    """
 
     def __init__(self, y, w):
         self.y = y
         self.w = w
         self.rows = len(y)
+        self.block = 1
 
     cdef double evaluate(
         self, idx lo, idx hi, const double* eta, double* score, double* curve
@@ -23,9 +28,13 @@ cdef class Loss:
         """The loss of rows lo to hi; sets minus its first derivative, and its second."""
         return 0
 
+    cdef void times(self, idx lo, idx hi, const double* x, double* out) noexcept nogil:
+        """A coupled loss's Hessian, at the eta last evaluated, times x: on rows lo to hi, which
+        are whole blocks. `x` and `out` begin at row lo."""
+
     cdef double constant(self) noexcept nogil:
-        """The part of the loss that depends on theta and not on eta."""
-        return 0
+        """The part of the loss that does not depend on eta."""
+        return -self.least
 
     cdef double retune(self, const double* eta) noexcept nogil:
         """Move theta to its maximum likelihood; returns about how far the loss fell."""
@@ -37,6 +46,19 @@ cdef class Loss:
         cdef double[::1] score = scores, curve = curves
         loss = self.evaluate(0, self.rows, &eta[0], &score[0], &curve[0])
         return loss + self.constant(), scores, curves
+
+    def product(self, Z):
+        """A coupled loss's Hessian, at the eta last evaluated, times a matrix."""
+        if not self.coupled or len(Z) != self.rows:
+            raise ValueError(f"product needs a coupled loss and {self.rows} rows.")
+        result = np.empty(Z.shape, order="F")
+        cdef const double[::1] x
+        cdef double[::1] out
+        for j in range(Z.shape[1]):
+            x, out = np.ascontiguousarray(Z[:, j]), result[:, j]
+            with nogil:
+                self.times(0, self.rows, &x[0], &out[0])
+        return result
 
 
 cdef class Logit(Loss):
@@ -157,6 +179,95 @@ cdef class GammaLog(_Positive):
             curve[i] = max(score[i] + self.w[i], 0.0)
             total += score[i] - self.w[i] * u
         return total
+
+
+cdef class Tweedie(Loss):
+    """Half the deviance, with the log link and variance mu^power, for 1 < power < 2."""
+
+    cdef double power
+    cdef const double[::1] best  # a row's loss at mu = y
+
+    def __init__(self, y, w, double power):
+        super().__init__(y, w)
+        self.power = power
+        self.best = y ** (2 - power) / ((power - 1) * (2 - power))
+
+    cdef double evaluate(
+        self, idx lo, idx hi, const double* eta, double* score, double* curve
+    ) noexcept nogil:
+        cdef double total = 0, down = self.power - 1, up = 2 - self.power, falling, rising, w
+        cdef idx i
+        for i in range(lo, hi):
+            w = self.w[i]
+            falling = self.y[i] * exp(-down * eta[i]) if w > 0 and self.y[i] > 0 else 0
+            rising = exp(up * eta[i]) if w > 0 else 0
+            total += w * (falling / down + rising / up - self.best[i])
+            score[i] = w * (falling - rising)
+            curve[i] = w * (down * falling + up * rising)
+        return total
+
+
+cdef class Student(Loss):
+    """y - eta is t on `df` degrees of freedom, times sqrt(theta / w).
+
+    Theta starts at `theta`, and is estimated unless it is `given`. Far from eta the loss is
+    concave, so there `curve` is a tenth of the curvature of the quadratic that majorises it.
+    """
+
+    cdef double df, smallest, count, normaliser
+    cdef bint estimated
+
+    def __init__(self, y, w, double df, double theta, bint given):
+        super().__init__(y, w)
+        self.df, self.theta, self.estimated = df, theta, not given
+        self.smallest = 1e-18 * theta  # an exact fit has an unbounded likelihood
+        self.count = np.count_nonzero(w)
+        self.normaliser = self.count * (
+            lgamma(df / 2) - lgamma((df + 1) / 2) + 0.5 * log(M_PI * df)
+        ) - 0.5 * np.log(w[w > 0]).sum()
+
+    cdef double evaluate(
+        self, idx lo, idx hi, const double* eta, double* score, double* curve
+    ) noexcept nogil:
+        cdef double total = 0, product = 1, per_spread = 1 / (self.df * self.theta), r, t, u, weight
+        cdef idx i
+        for i in range(lo, hi):
+            r = self.y[i] - eta[i]
+            weight = self.w[i] * per_spread
+            t = weight * r * r
+            u = 1 / (1 + t)
+            weight *= (self.df + 1) * u
+            score[i] = weight * r
+            curve[i] = weight * max((1 - t) * u, 0.1)
+            product *= 1 + t  # one logarithm serves many rows
+            if product > 1e30:
+                total += log(product)
+                product = 1
+        return 0.5 * (self.df + 1) * (total + log(product))
+
+    cdef double constant(self) noexcept nogil:
+        return self.normaliser + 0.5 * self.count * log(self.theta)
+
+    cdef double retune(self, const double* eta) noexcept nogil:
+        # Guarded Newton steps in log theta, in which the loss is convex.
+        cdef double fall = 0, limit = 4, last = 0, per_spread, slope, bend, t, u, step
+        cdef idx i, _step
+        for _step in range(50 if self.estimated else 0):
+            per_spread, slope, bend = 1 / (self.df * self.theta), 0, 1e-300
+            for i in range(self.rows):
+                t = self.w[i] * per_spread * (self.y[i] - eta[i]) * (self.y[i] - eta[i])
+                u = 1 / (1 + t)
+                slope += t * u
+                bend += t * u * u
+            slope -= self.count / (self.df + 1)
+            if slope * last < 0:  # the last step went too far
+                limit = 0.5 * fabs(last)
+            last = step = max(min(slope / bend, limit), -limit, log(self.smallest / self.theta))
+            self.theta *= exp(step)
+            fall += 0.25 * (self.df + 1) * fabs(slope * step)
+            if fabs(step) < 0.1:
+                break
+        return fall
 
 
 cdef class GammaInverse(Loss):

@@ -18,7 +18,9 @@ class Binomial(Family):
     losses = {"logit": losses.Logit, "probit": losses.Probit, "cloglog": losses.Cloglog}
     half_decades = (-1, 2)
     titles = {"logit": "logistic regression", "probit": "probit regression"}
+    ratios = {"logit": "odds ratio", "cloglog": "hazard ratio"}
     binary = True
+    response = "binary"
 
     def variance(self, mu: Floats, theta: float) -> Floats:
         return mu * (1 - mu)
@@ -73,7 +75,7 @@ class Binomial(Family):
     def overdispersion_remedy(self, y: Floats) -> str | None:
         if np.all(y == np.round(y)):
             return None
-        return "Model the missing source of variation, or trust only strong effects."
+        return "Allow for it with glm(..., family='quasibinomial')."
 
     def in_statsmodels(self, families: Any, theta: float) -> Any:
         return families.Binomial(self.statsmodels_link(families))

@@ -17,6 +17,7 @@ from .quantiles import count_scores, denominators
 
 class _Counts(Family):
     half_decades = (0, 4)
+    ratios = {"log": "rate ratio"}
     positive = True
 
     def simulate(
@@ -68,7 +69,7 @@ class Poisson(_Counts):
         return count_scores(stats.poisson(size * mu), size * y)
 
     def overdispersion_remedy(self, y: Floats) -> str | None:
-        return "Use the negative binomial: glm(..., family='negative_binomial')."
+        return "Use the negative binomial: glm(..., family='negative_binomial'), or 'quasipoisson'."
 
     def in_statsmodels(self, families: Any, theta: float) -> Any:
         return families.Poisson()

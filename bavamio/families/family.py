@@ -3,21 +3,43 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .._core.losses import Loss
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..exceptions import DataWarning, warn
 from .links import LINKS
 
 
+class Outcome(NamedTuple):
+    """The response's side of the rows that are solved on."""
+
+    y: Floats
+    offset: Floats
+    weights: Floats  # zero for a row held out
+    weight_unit: float  # times `weights`, the weights as given
+    basis: Floats  # of the included columns; orthonormal in the weighted rows
+
+
+class Units(NamedTuple):
+    """What a loss is built from, so that the slab means the same whatever the response's units."""
+
+    y: Floats
+    weights: Floats
+    eta: float = 1.0  # one standard unit, on the link's scale
+    dispersion: float = 1.0  # one standard unit of it, for a row of the mean weight
+
+
 @dataclass(frozen=True)
 class Family(ABC):
-    """A distribution and a link. `theta` is the distribution's own parameter, if it has one."""
+    """A distribution and a link. `theta` is the distribution's own parameter, if it has one.
+
+    `y` is always `Rows.outcome`, and `eta` has a column a class where there are classes.
+    """
 
     link: str
     theta: float | None = None  # if given rather than estimated
@@ -31,6 +53,28 @@ class Family(ABC):
     binary: ClassVar[bool] = False  # the response is two levels, or a share of trials
     positive: ClassVar[bool] = False  # the response is never negative
     has_theta: ClassVar[bool] = False
+    own_scale: ClassVar[bool] = False  # the dispersion is inside the loss, as its theta
+    quasi: ClassVar[bool] = False  # the deviance may be far from chi-squared: trust Pearson's
+    coupled: ClassVar[bool] = False  # the loss's Hessian in eta is not diagonal
+    response: ClassVar[str] = "number"  # or "binary", "classes" or "survival"
+    ratios: ClassVar[Mapping[str, str]] = {}  # by link: what exp(coefficient) is
+
+    @property
+    def classes(self) -> tuple[Any, ...]:
+        """The levels of a response that has a linear predictor for each."""
+        return ()
+
+    def with_classes(self, classes: Sequence[Any]) -> Family:
+        return self
+
+    def options(self) -> dict[str, Any]:
+        """The keywords with which `resolve_family` makes this family again, as plain data."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if name != "link"}
+
+    @property
+    def ratio(self) -> str | None:
+        return self.ratios.get(self.link)
 
     @property
     def estimates_theta(self) -> bool:
@@ -47,6 +91,18 @@ class Family(ABC):
     def loss(self, y: Floats, weights: Floats) -> Loss:
         return self.losses[self.link](y, weights)
 
+    def units(self, outcome: Outcome) -> Units:
+        return Units(outcome.y, outcome.weights)
+
+    def starts(self, y: Floats, weights: Floats, offset: Floats) -> list[Floats]:
+        """Linear predictors, less the offset, near which Newton's method may begin."""
+        mean = np.clip(np.average(y, weights=weights), 1e-6, 1 - 1e-6 if self.binary else np.inf)
+        return [LINKS[self.link].forward(mean) - offset]
+
+    def null_eta(self, y: Floats, weights: Floats) -> Floats | None:
+        """The fit of an intercept alone, without an offset; None if it has no closed form."""
+        return np.full(len(y), LINKS[self.link].forward(np.average(y, weights=weights)))
+
     @abstractmethod
     def variance(self, mu: Floats, theta: float) -> Floats:
         """Of a response of unit weight and unit dispersion."""
@@ -56,6 +112,19 @@ class Family(ABC):
         variance = self.variance(self.mean(eta), theta)
         slope = LINKS[self.link].slope(eta)
         return np.divide(slope**2, variance, out=np.zeros_like(eta), where=variance > 0)
+
+    def curvature(self, Z: Floats, y: Floats, eta: Floats, weights: Floats, theta: float) -> Floats:
+        """The information about the coefficients of Z's columns, at unit dispersion."""
+        Z = Z * np.sqrt(weights * self.information(eta, theta))[:, None]
+        return Z.T @ Z
+
+    def row_scores(
+        self, Z: Floats, y: Floats, eta: Floats, weights: Floats, theta: float
+    ) -> Floats:
+        """Each row's part of the score for the coefficients of Z's columns, at unit dispersion."""
+        loss = self.loss(y, weights)
+        loss.theta = theta
+        return Z * loss(np.ascontiguousarray(eta))[1][:, None]
 
     def twice_loss(self, y: Floats, eta: Floats, weights: Floats, theta: float) -> float:
         """Minus twice the log likelihood, up to what neither eta nor theta changes."""
@@ -71,6 +140,21 @@ class Family(ABC):
     def deviance(self, y: Floats, eta: Floats, weights: Floats, theta: float) -> float:
         value = self.twice_loss(y, eta, weights, theta) - self.least_twice_loss(y, weights, theta)
         return max(float(value), 0.0)
+
+    def held_out_loss(
+        self, y: Floats, eta: Floats, weights: Floats, split: tuple[Ints, Ints], theta: float
+    ) -> float:
+        """A fold's error on its test rows, from the linear predictor of every row."""
+        test = split[1]
+        # Deviances at different theta cannot be compared; likelihoods can.
+        loss = self.twice_loss if self.estimates_theta else self.deviance
+        return loss(y[test], eta[test], weights[test], theta)
+
+    def robust_weights(
+        self, y: Floats, eta: Floats, weights: Floats, theta: float
+    ) -> Floats | None:
+        """How much each row counts, from 1 down to 0, if the fit discounts outliers."""
+        return None
 
     @abstractmethod
     def log_likelihood(
@@ -112,9 +196,13 @@ class Family(ABC):
         """What to do if this response varies more than the family allows; None if it cannot."""
         return None
 
-    @abstractmethod
+    def outlier_remedy(self) -> str | None:
+        """What to do about gross outliers; None unless the residuals should be normal."""
+        return None
+
     def in_statsmodels(self, families: Any, theta: float) -> Any:
-        """The same family from statsmodels' module of them."""
+        """The same family from statsmodels' module of them; None if it has none."""
+        return None
 
     def statsmodels_link(self, families: Any) -> Any:
         return getattr(families.links, LINKS[self.link].in_statsmodels)()

@@ -9,7 +9,8 @@ from scipy import special
 
 from .._core import losses
 from ..arrays import Floats
-from .family import Family, refuse_outside
+from .family import Family, Outcome, Units, refuse_outside
+from .links import LINKS
 from .quantiles import scores_of
 
 
@@ -17,7 +18,20 @@ class Gamma(Family):
     name = "gamma"
     losses = {"inverse": losses.GammaInverse, "log": losses.GammaLog}
     half_decades = (-8, 2)
+    ratios = {"log": "ratio of means"}
     dispersed = positive = True
+
+    def units(self, outcome: Outcome) -> Units:
+        y, weights = outcome.y, outcome.weights
+        unit = 1 / float(np.average(y, weights=weights)) if LINKS[self.link].positive else 1.0
+        return Units(y * unit, weights, unit)
+
+    def starts(self, y: Floats, weights: Floats, offset: Floats) -> list[Floats]:
+        starts, link = super().starts(y, weights, offset), LINKS[self.link]
+        if link.positive:  # the predictor must be positive in every row
+            halfway = (y + np.average(y, weights=weights)) / 2
+            starts += [starts[0] + offset - offset.min(), link.forward(halfway) - offset]
+        return starts
 
     def variance(self, mu: Floats, theta: float) -> Floats:
         return mu**2

@@ -21,6 +21,11 @@ class Gaussian(Family):
     def variance(self, mu: Floats, theta: float) -> Floats:
         return np.ones_like(mu)
 
+    def row_scores(
+        self, Z: Floats, y: Floats, eta: Floats, weights: Floats, theta: float
+    ) -> Floats:
+        return Z * (weights * (y - eta))[:, None]
+
     def twice_loss(self, y: Floats, eta: Floats, weights: Floats, theta: float) -> float:
         return float(weights @ (y - eta) ** 2)
 
@@ -57,6 +62,9 @@ class Gaussian(Family):
 
     def check(self, y: Floats, name: str, weighted: bool) -> None:
         """Every number will do."""
+
+    def outlier_remedy(self) -> str | None:
+        return "Check those rows, or discount them with glm(..., family='student')."
 
     def in_statsmodels(self, families: Any, theta: float) -> Any:
         return families.Gaussian()
