@@ -18,7 +18,15 @@ from ..arrays import Floats, Ints
 from ..families import LINKS
 from ..records.fit import Settings, Trace
 from ..records.linear import Linear
-from ..records.priors import Prior, Slab, low_snr_prior, paper_prior, ridge_slab, size_prior
+from ..records.priors import (
+    Prior,
+    Slab,
+    low_snr_prior,
+    paper_prior,
+    ridge_slab,
+    size_prior,
+    term_log_odds,
+)
 from .problem import Problem
 
 MAX_NEWTON_STEPS = 200
@@ -50,10 +58,18 @@ class Candidate(NamedTuple):
 
 
 class Engine:
-    """Scores the models of a problem, under a slab and a rule for `size_prior`."""
+    """Scores the models of a problem, under a slab and a rule for `size_prior`.
+
+    `log_odds` has, for each free term, what holding it adds to a model's log prior.
+    """
 
     def __init__(
-        self, problem: Problem, slab: Slab, rule: float | str | None, limit: Limit
+        self,
+        problem: Problem,
+        slab: Slab,
+        rule: float | str | None,
+        limit: Limit,
+        log_odds: Floats | None = None,
     ) -> None:
         self.problem, self.slab, self.limit = problem, slab, limit
         self.sizes = size_prior(problem.n_terms, limit.terms, rule)
@@ -85,6 +101,8 @@ class Engine:
             offset = problem.rows.offset / problem.unit
             start = _start(problem, loss, offset)
             self.evidence = Laplace(self.working, loss, offset, start, MAX_NEWTON_STEPS, *scoring)
+        self.log_odds = np.zeros(problem.n_terms) if log_odds is None else log_odds
+        self.evidence.favour(self.log_odds)
         self.loaded: Ints = np.zeros(0, dtype=np.intp)
 
     def load(self, terms: Ints) -> None:
@@ -94,6 +112,10 @@ class Engine:
 
     def allows(self, terms: Sequence[int]) -> bool:
         return len(terms) <= self.limit.terms and self.problem.width(terms) <= self.limit.columns
+
+    def log_prior(self, terms: Sequence[int]) -> float:
+        """Of a model within the size limit, up to a constant."""
+        return float(self.sizes[len(terms)] + self.log_odds[list(terms)].sum())
 
     def solve(self, terms: Sequence[int], level: int, start: Candidate | None = None) -> Candidate:
         """The mode of one model, from an earlier solution of it if there is one."""
@@ -179,8 +201,15 @@ def resolve_prior(problem: Problem, settings: Settings) -> Prior:
     return prior
 
 
+def log_odds_for(problem: Problem, prior: Prior) -> Floats | None:
+    """The prior's log odds for each free term, if it has any."""
+    spec = problem.spec
+    return term_log_odds(prior, spec.coder, spec.terms.names)[problem.free] if prior.odds else None
+
+
 def engine_for(problem: Problem, settings: Settings) -> tuple[Engine, Prior]:
     """An engine with the fit's own priors and size limit."""
     prior = resolve_prior(problem, settings)
     slab = ridge_slab(prior, problem.family, settings.method)
-    return Engine(problem, slab, prior.kappa, limit_for(problem, settings.max_size)), prior
+    limit = limit_for(problem, settings.max_size)
+    return Engine(problem, slab, prior.kappa, limit, log_odds_for(problem, prior)), prior
