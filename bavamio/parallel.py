@@ -26,11 +26,21 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _give_up_control() -> None:
+    """Let any thread set the next limit: the last fit to end may not be the first that began.
+
+    threadpoolctl heeds only the thread that set one, until that thread leaves a `with` block.
+    """
+    with _controller().select(user_api=[]).limit():
+        pass
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """More threads slow small BLAS calls down, and make rounding depend on their number."""
     with _lock:
         _holders.append(None if _holders else _controller().limit(limits=1))
+        _give_up_control()
     try:
         yield
     finally:
@@ -38,6 +48,7 @@ def one_blas_thread() -> Iterator[None]:
             limit = _holders.pop()
             if limit is not None:
                 limit.restore_original_limits()
+                _give_up_control()
 
 
 def _job(key: str, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
@@ -66,20 +77,25 @@ class Pool:
         self, function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], what: str
     ) -> list[T]:
         if self.n_jobs == 1:
-            return list(self._shown((function(*job) for job in jobs), len(jobs), what))
+            return list(self.shown((function(*job) for job in jobs), len(jobs), what))
         from joblib import Parallel, delayed
+        from joblib.parallel import get_active_backend
 
         key = uuid.uuid4().hex
         cancelled = _running[key] = threading.Event()
         try:
-            pool = Parallel(self.n_jobs, prefer="threads", return_as="generator")
+            lazy = get_active_backend(prefer="threads")[0].supports_return_generator
+            pool = Parallel(
+                self.n_jobs, prefer="threads", return_as="generator" if lazy else "list"
+            )
             results = pool(delayed(_job)(key, function, job) for job in jobs)
-            return list(self._shown(results, len(jobs), what))
+            return list(self.shown(iter(results), len(jobs), what))
         finally:
             cancelled.set()  # after Ctrl-C or an error, the other threads stop too
             del _running[key]
 
-    def _shown(self, results: Iterator[T], total: int, what: str) -> Iterator[T]:
+    def shown(self, results: Iterator[T], total: int | None, what: str) -> Iterator[T]:
+        """The results, under a progress bar if one is wanted."""
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         if not (watched if self.progress is None else self.progress):
             return results

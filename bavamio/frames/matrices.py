@@ -51,19 +51,23 @@ def _as_sparse(data: Any, argument: str) -> Matrix:
 
     if data.dtype.kind not in "iufb":
         raise TypeError(f"{argument} has dtype {data.dtype}. Pass real numbers.")
+    if data.ndim > 2:
+        raise ValueError(f"{argument} must be a matrix, but has {data.ndim} dimensions.")
     if data.ndim == 1:
-        data = data.reshape((-1, 1))
-    if data.format == "coo" and data.dtype != np.float64:
-        data = data.astype(np.float64)  # before repeated entries are summed, which can overflow
-    X = sparse.csc_array(data, dtype=np.float64)
+        return np.asarray(data.toarray(), dtype=np.float64)
+    # Repeated entries are summed as toarray sums them: True + True is True.
+    if data.format == "coo" and data.dtype.kind in "iu":  # but small integers would overflow
+        data = data.astype(np.float64)
+    X = sparse.csc_array(data)
     try:
         # SciPy does not look at the indices that it is given, and the kernels trust them.
         X.check_format(full_check=True)
     except ValueError as error:
         raise ValueError(f"{argument} is not a valid sparse matrix: {error}.") from None
     if not X.has_canonical_format:
-        X = X.copy()
+        X = X.astype(bool if X.dtype == bool else np.float64)
         X.sum_duplicates()
+    X = X.astype(np.float64, copy=False)
     X.data, X.indices, X.indptr = map(np.ascontiguousarray, (X.data, X.indices, X.indptr))
     return X
 

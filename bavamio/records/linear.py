@@ -51,5 +51,16 @@ class Linear:
         return Linear(columns, center, coef)
 
 
+@dataclass(frozen=True, eq=False)
+class Lost:
+    """Combinations of columns that are zero in every row of a fit.
+
+    The data say nothing of a new row where one is not zero, such as a row in an empty cell.
+    """
+
+    terms: Ints  # the term that lost each; it may use the columns of parents and included terms
+    linear: Linear  # one predictor for each, in which a column counts about 1 per sd
+
+
 def _dense(values: Matrix) -> Floats:
     return values if isinstance(values, np.ndarray) else values.toarray()

@@ -8,6 +8,7 @@ renumbered to count only the free ones.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -19,27 +20,34 @@ from .._core.columns import Columns, independent_columns
 from ..arrays import Floats, Ints, Matrix, take_columns
 from ..families import LINKS
 from ..records.design import Moments
-from ..records.fit import Study, Support
-from ..records.linear import Linear
-from .scaling import ranges, whiten
+from ..records.fit import ModelSpec, Study, Support
+from ..records.linear import Linear, Lost
+from .scaling import Combinations, Parents, RawColumns, Whitened, own_parts, ranges, whiten
 from .solver_rows import from_moments, from_rows, is_tall, reduce_rows, source_of
 
 _CONSTANT = 1e-13  # a column that varies by less than this share of its mean does not vary
+_STORED = 1e-15  # bounds the rounding of a stored value, as a share of it
 _ALIASED = 1e-7  # R's tolerance: the share of a column's norm that the others must leave
 _PRODUCTS = 1 << 16  # cross-products formed at a time: they stay in cache for their scaling
 _WORK = 1 << 30  # multiplications between two checks for Ctrl-C
 
 
 class Problem:
-    """The study on all its rows, or on those listed in `which`."""
+    """The study on all its rows, or on those listed in `which`.
 
-    def __init__(self, study: Study, which: Ints | None = None) -> None:
+    Under heredity a term's columns lose what its parents explain. The paper's method keeps them as
+    typed, and counts as parents only the terms that are crossed in an interaction.
+    """
+
+    def __init__(self, study: Study, which: Ints | None = None, *, method: str = "refined") -> None:
         self.spec = spec = study.spec
+        self.as_typed = method == "paper" or not spec.heredity
+        self.lineage = _lineage(spec, method)
         self.family = spec.family
         self.intercept = spec.terms.intercept
         data = study.data
         if not isinstance(data, Moments) and is_tall(spec, data):
-            data = reduce_rows(data, which)
+            data = reduce_rows(data, which, factored=bool(spec.terms.parents))
         self.reduced = isinstance(data, Moments)
         self.rows = rows = (
             from_moments(spec, data) if isinstance(data, Moments) else from_rows(spec, data, which)
@@ -65,27 +73,19 @@ class Problem:
                 f"which fit {self.count} rows exactly and leave nothing to estimate the noise "
                 "from. Include fewer terms, and let the others be selected."
             )
-        live[included] = False
-        self._free(np.flatnonzero(live))
+        self.live = live
+        self._free()
         self.unit = self._scale_response()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in self.__dict__.items() if k not in ("columns", "source")}
+        return {k: v for k, v in self.__dict__.items() if k not in ("columns", "raw")}
 
     @cached_property
-    def source(self) -> Any:
-        return source_of(self.rows.X)
-
-    def _gather_raw(self, raw: Ints) -> Floats:
-        """Raw columns, centred and scaled one by one; not weighted."""
-        at = np.arange(len(raw) + 1)
-        columns = Columns(self.source, at, raw, 1 / self.spread[raw], self.rows.shift)
-        return columns.gather(at[:-1])
-
-    def _unit_columns(self, raw: Ints) -> Floats:
-        Z = self._gather_raw(raw)
-        Z *= (self.root / np.sqrt(self.norm))[:, None]
-        return Z
+    def raw(self) -> RawColumns:
+        rows = self.rows
+        rounding = _STORED * np.abs(rows.mean) + rows.precision * self.spread
+        unit = self.root / np.sqrt(self.norm)
+        return RawColumns(source_of(rows.X), rows.shift, self.spread, rounding, unit)
 
     def _fix(self, included: Ints, live: Any) -> None:
         """Set `basis`, orthonormal in the weighted rows, and its raw form `to_included`."""
@@ -93,8 +93,11 @@ class Problem:
         kept = included[live[included]]
         self.basis, self.to_included = np.zeros((len(self.root), 0)), np.zeros((len(included), 0))
         if len(kept):
-            kept = kept[independent_columns(self._unit_columns(kept), _ALIASED)]
-            Q, R = linalg.qr(self._unit_columns(kept), mode="economic", check_finite=False)
+            parents = {} if self.as_typed else self.lineage
+            parts = own_parts(self.raw, kept, self.spec.terms.term_of[kept], parents)
+            kept = kept[independent_columns(parts, _ALIASED)]
+            Z = self.raw.unit(self.raw.scaling(kept))
+            Q, R = linalg.qr(Z, mode="economic", overwrite_a=True, check_finite=False)
             self.basis = np.asfortranarray(Q)
             inverse = linalg.solve_triangular(R, np.eye(len(kept))) / np.sqrt(self.norm)
             self.to_included = np.zeros((len(included), len(kept)))
@@ -102,24 +105,61 @@ class Problem:
         self.aliased = np.setdiff1d(included, kept) if len(included) else included
         self.n_fixed = self.intercept + len(kept)
 
-    def _free(self, live: Ints) -> None:
+    def _on_included(self, along: Floats) -> Matrix:
+        """As a T, the combinations of included columns that have these products with `basis`."""
+        block = sparse.coo_array(self.to_included @ along)
+        entries = block.data, (self.included[block.row], block.col)
+        return sparse.csc_array(entries, shape=(len(self.spread), along.shape[1]))
+
+    def _by_included(self, T: Matrix) -> Matrix:
+        """The fit of T's columns by the included ones."""
+        return self._on_included(self.basis.T @ self.raw.unit(T) * np.sqrt(self.norm))
+
+    def _constant(self) -> Combinations | None:
+        """A column of ones, if there is no intercept and the included terms make one."""
+        ones = self.root
+        if self.reduced:  # the last row holds the means
+            ones = np.append(np.zeros(len(ones) - 1), np.sqrt(self.count))
+        along = self.basis.T @ ones
+        if self.intercept or not along @ along > (1 - 1e-12) * self.rows.total:
+            return None
+        T = self._on_included(along[:, None] * np.sqrt(self.norm / self.rows.total))
+        return Combinations(T, np.array([len(self.spec.terms.names)], dtype=np.intp))
+
+    def _whiten(self, parents: Parents, constant: Combinations | None = None) -> Whitened:
+        """The free terms, less what these parents and the constant explain."""
+        term_of, included = self.spec.terms.term_of, self.spec.included
+        used = self.live.copy()
+        used[self.included] = False
+        if not (included and (parents or constant)):
+            live = np.flatnonzero(used)
+            return whiten(self.raw, live, term_of[live], parents)
+        free = np.unique(term_of[used]).tolist()
+        if constant:
+            ones = int(constant.owners[0])
+            parents = {**parents, **{term: (*parents.get(term, ()), ones) for term in free}}
+        elders = [parent for term in free for parent in parents.get(term, ())]
+        live = np.flatnonzero(used | (self.live & np.isin(term_of, elders)))
+        found = whiten(self.raw, live, term_of[live], parents, constant)
+
+        def own(found: Combinations) -> Combinations:
+            return found.pick(np.flatnonzero(np.isin(found.owners, free)))
+
+        return Whitened(own(found.kept), found.lost and own(found.lost), found.blurred)
+
+    def _free(self) -> None:
         """Set T, and the free terms with their columns and parents."""
-        term_of = self.spec.terms.term_of
-        self.T, owners = whiten(live, term_of, self.spread, len(self.root), self._unit_columns)
+        found = self._whiten({}) if self.as_typed else self._whiten(self.lineage, self._constant())
+        self.T, owners = found.kept.T, found.kept.owners
+        self._lost, self.blurred = found.lost, found.blurred
         self.left = np.full(len(owners), self.norm)  # of z'Wz, once the included terms are out
         if self.basis.shape[1] and len(owners):
-            self.left -= self.squared_products(self.basis * self.root[:, None])
-            kept = np.flatnonzero(np.isin(owners, owners[self.left > 1e-12 * self.norm]))
-            self.T, owners, self.left = self.T[:, kept], owners[kept], self.left[kept]
+            owners = self._drop_spanned(owners)
         self.starts = np.flatnonzero(np.diff(owners, prepend=-1, append=-2)[: len(owners) + 1])
         self.free = owners[self.starts[:-1]]
         self.n_terms, self.n_columns = len(self.free), len(owners)
         self.widths = np.diff(self.starts)
-        links = [
-            (child, parent)
-            for child, parents in (self.spec.terms.parents if self.spec.heredity else {}).items()
-            for parent in parents
-        ]
+        links = [(child, parent) for child, parents in self.lineage.items() for parent in parents]
         pairs = np.array(sorted(links), dtype=np.intp).reshape(-1, 2)
         if links:
             pairs = np.searchsorted(self.free, pairs[np.isin(pairs, self.free).all(axis=1)])
@@ -127,6 +167,27 @@ class Problem:
         if len(pairs):
             self.parent_starts[1:] = np.cumsum(np.bincount(pairs[:, 0], minlength=self.n_terms))
         self.parents = np.ascontiguousarray(pairs[:, 1])
+
+    def _drop_spanned(self, owners: Ints) -> Ints:
+        """Take out of T the terms that the included ones span; returns the remaining owners."""
+        self.left -= self.squared_products(self.basis * self.root[:, None])
+        alive = set(np.unique(owners[self.left > 1e-12 * self.norm]).tolist())
+        if not self.as_typed:  # only part of a child is spanned, unless its parents are too
+            alive |= {t for t, parents in self.lineage.items() if not alive.isdisjoint(parents)}
+        kept = np.flatnonzero(np.isin(owners, list(alive)))
+        self.T, owners, self.left = self.T[:, kept], owners[kept], self.left[kept]
+        # A spanned parent gets no coefficient, so the included columns stand in for it.
+        used = np.unique(self.T.indices).astype(np.intp)
+        strays = np.setdiff1d(used, np.setdiff1d(self.included, self.aliased))
+        strays = strays[~np.isin(self.spec.terms.term_of[strays], owners)]
+        if len(strays):
+            ones = self.raw.scaling(strays)
+            ones.data[:] = 1.0
+            self.T = sparse.csc_array(self.T + (self._by_included(ones) - ones) @ self.T[strays])
+            self.T.eliminate_zeros()
+            self.T.sort_indices()
+        self.__dict__.pop("_plain", None)
+        return owners
 
     def _scale_response(self) -> float:
         """Set `response`; returns the size of the standard unit on the link's scale."""
@@ -150,15 +211,7 @@ class Problem:
 
     def _standard_columns(self, basis: Floats | None) -> Columns:
         weighted = self.family.least_squares and not np.all(self.root == 1)
-        return Columns(
-            self.source,
-            self.T.indptr.astype(np.intp, copy=False),
-            self.T.indices.astype(np.intp, copy=False),
-            self.T.data,
-            self.rows.shift,
-            self.root if weighted else None,
-            basis,
-        )
+        return self.raw.columns(self.T, self.root if weighted else None, basis)
 
     @cached_property
     def columns(self) -> Columns:
@@ -283,7 +336,51 @@ class Problem:
         M: Matrix
         if isinstance(coef, np.ndarray) and shape[0] * shape[1] < 1 << 14:
             M = np.zeros(shape)
-            M[parts[1]] = parts[0]
+            np.add.at(M, parts[1], parts[0])
         else:
             M = sparse.coo_array(parts, shape=shape).tocsr()
         return Linear(raw, self.center[raw], M @ coef)
+
+    @cached_property
+    def lost(self) -> Lost | None:
+        """The combinations of columns that are zero in every row, as an empty cell leaves."""
+        term_of, found = self.spec.terms.term_of, self._lost
+        if self.as_typed and self.lineage:
+            found = self._whiten(self.lineage).lost
+        constant = np.flatnonzero(~self.live)
+        constant = constant[np.isin(term_of[constant], term_of[self.live])] if len(constant) else []
+        single = np.union1d(constant, self.aliased).astype(np.intp)
+        sizes = np.where(self.live, self.spread, np.abs(self.rows.mean))[single]
+        parts = (1 / np.where(sizes > 0, sizes, 1.0), single, np.arange(len(single) + 1))
+        T = sparse.csc_array(parts, shape=(len(term_of), len(single)))
+        if len(self.aliased):
+            T = sparse.csc_array(T - self._by_included(T))
+        every = Combinations(T, term_of[single])
+        every = every + found if found else every
+        if not len(every.owners):
+            return None
+        raw = np.unique(every.T.indices).astype(np.intp)
+        coef = sparse.vstack([sparse.csc_array((1, len(every.owners))), every.T[raw]])
+        return Lost(every.owners, Linear(raw, self.center[raw], sparse.csc_array(coef)))
+
+
+def _lineage(spec: ModelSpec, method: str) -> Parents:
+    """The terms that each term needs beside it."""
+    parents = spec.terms.parents if spec.heredity else {}
+    if method != "paper":
+        return parents
+    implied = spec.terms.implied_parents
+    crossed = {
+        t: tuple(p for p in own if p not in implied.get(t, ())) for t, own in parents.items()
+    }
+    return {t: own for t, own in crossed.items() if own}
+
+
+def with_parents_among(study: Study, support: Support) -> Study:
+    """The study as if the formula lacked the parents that this model lacks."""
+    terms, present = study.spec.terms, {*support, *study.spec.included}
+    if all(present.issuperset(terms.parents.get(term, ())) for term in support):
+        return study
+    parents = {t: tuple(p for p in own if p in present) for t, own in terms.parents.items()}
+    terms = replace(terms, parents={t: own for t, own in parents.items() if own})
+    return replace(study, spec=replace(study.spec, terms=terms))

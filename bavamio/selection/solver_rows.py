@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from .._core import interrupt
 from .._core.columns import DenseSource, Source, SparseSource
-from ..arrays import Floats, Ints, Matrix
+from ..arrays import Floats, Ints, Matrix, safe_root, stacked_root
 from ..records.design import Moments, Rows, prior_weights
 from ..records.fit import ModelSpec
 
@@ -30,6 +31,7 @@ class SolverRows:
     mean: Floats
     squares: Floats  # about the mean
     y_mean: float
+    precision: float = 1e-11  # bounds a column's rounding error, as a share of its spread
 
 
 def source_of(X: Matrix) -> Source:
@@ -47,49 +49,77 @@ def is_tall(spec: ModelSpec, rows: Rows, widest: int = 500) -> bool:
     )
 
 
-def reduce_rows(rows: Rows, which: Ints | None = None) -> Moments:
-    """The moments of all or some rows, in one pass."""
-    count, width = len(rows.y if which is None else which), rows.X.shape[1] + 1
+def _blocks(rows: Rows, which: Ints | None, origin: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Some rows at a time: the weights' roots, and [X, y - offset] less `origin` times them."""
+    count, width = len(rows.y if which is None else which), len(origin)
     y = rows.y if rows.offset is None else rows.y - rows.offset
     weights = prior_weights(rows)
     step = max(_CHUNK // width, 256)
     order = "F" if which is None and rows.X.flags.f_contiguous else "C"
+    block = np.empty((0, width))
+    for lo in range(0, count, step):
+        part = slice(lo, lo + step) if which is None else which[lo : lo + step]
+        root = np.sqrt(weights[part])
+        if len(block) != len(root):
+            block = np.empty((len(root), width), order=order)  # type: ignore[call-overload]
+        np.subtract(rows.X[part], origin[:-1], out=block[:, :-1])
+        block[:, -1] = y[part] - origin[-1]
+        if rows.weights is not None:
+            block *= root[:, None]
+        yield root, block
+        interrupt.check()
+
+
+def reduce_rows(rows: Rows, which: Ints | None = None, factored: bool = False) -> Moments:
+    """The moments of all or some rows, in one pass.
+
+    If `factored` they have a root, which takes a second pass where the columns are nearly aliased.
+    """
+    width, weights = rows.X.shape[1] + 1, prior_weights(rows)
     cross, sums = np.zeros((width, width), order="F"), np.zeros(width)
     used = weights if which is None else weights[which]
     # About a row of the data, a large mean costs no digits and a constant column is zero.
     first = np.argmax(used) if which is None else which[np.argmax(used)]
-    origin = np.append(rows.X[first], y[first])
-    block = np.empty((0, width))
+    offset = 0.0 if rows.offset is None else rows.offset[first]
+    origin = np.append(rows.X[first], rows.y[first] - offset)
     with np.errstate(over="ignore", invalid="ignore"):
-        for lo in range(0, count, step):
-            part = slice(lo, lo + step) if which is None else which[lo : lo + step]
-            root = np.sqrt(weights[part])
-            if len(block) != len(root):
-                block = np.empty((len(root), width), order=order)  # type: ignore[call-overload]
-            np.subtract(rows.X[part], origin[:-1], out=block[:, :-1])
-            block[:, -1] = y[part] - origin[-1]
-            if rows.weights is not None:
-                block *= root[:, None]
-            sums += root @ block
-            tall = order == "F"
+        for roots, block in _blocks(rows, which, origin):
+            sums += roots @ block
+            tall = block.flags.f_contiguous
             cross = blas.dsyrk(1.0, block if tall else block.T, 1.0, cross, tall, overwrite_c=True)
-            interrupt.check()
         total = float(used.sum())
         cross += np.triu(cross, 1).T - np.outer(sums, sums / total)
-    return Moments(count, total, float(np.log(used).sum()), origin + sums / total, cross)
+    moments = Moments(len(used), total, float(np.log(used).sum()), origin + sums / total, cross)
+    if not (factored and hasattr(moments, "root") and np.isfinite(cross).all()):
+        return moments
+    root = safe_root(cross)
+    if root is None:
+        root = np.zeros((width, width), order="F")
+        for _, block in _blocks(rows, which, moments.mean):
+            root = stacked_root(root, block)
+    return replace(moments, root=root)
+
+
+def _pivoted_root(cross: Floats) -> Floats:
+    """As many rows as the cross-products have rank, by a pivoted Cholesky factorisation."""
+    norms = np.sqrt(np.maximum(np.diag(cross), 0.0))
+    scale = np.where(norms > 0, norms, 1.0)
+    factor, pivots, rank, _ = lapack.dpstrf(cross / scale / scale[:, None])
+    root = np.zeros((rank, len(scale)))
+    root[:, pivots - 1] = np.triu(factor[:rank])
+    return root * norms
 
 
 def from_moments(spec: ModelSpec, moments: Moments) -> SolverRows:
-    """Rows R with R'R the cross-products, by a pivoted Cholesky factorisation."""
-    cross = moments.cross * (moments.count / moments.weight)
-    squares = np.maximum(np.diag(cross), 0.0)
+    """Rows R with R'R the cross-products."""
+    share = moments.count / moments.weight
+    squares = np.maximum(np.diag(moments.cross) * share, 0.0)
     _check_range(spec, squares, moments.mean)
-    norms = np.sqrt(squares)
-    scale = np.where(norms > 0, norms, 1.0)
-    factor, pivots, rank, _ = lapack.dpstrf(cross / scale / scale[:, None])
-    R = np.zeros((rank + 1, len(scale)), order="F")
-    R[:rank, pivots - 1] = np.triu(factor[:rank])
-    R *= norms
+    factored = getattr(moments, "root", None) is not None
+    root = _pivoted_root(moments.cross * share) if not factored else moments.root * share**0.5
+    rank = len(root)
+    R = np.zeros((rank + 1, len(squares)), order="F")
+    R[:rank] = root
     if not spec.terms.intercept:
         R[rank] = np.sqrt(moments.count) * moments.mean
     zeros = np.zeros(rank + 1)
@@ -98,12 +128,13 @@ def from_moments(spec: ModelSpec, moments: Moments) -> SolverRows:
         y=R[:, -1],
         weights=zeros + 1,
         offset=zeros,
-        shift=np.zeros(len(scale) - 1),
+        shift=np.zeros(len(squares) - 1),
         count=moments.count,
         total=moments.count,
         mean=moments.mean[:-1],
         squares=squares[:-1],
         y_mean=moments.mean[-1] * spec.terms.intercept,
+        precision=1e-11 if factored else 2e-7,  # squaring loses half the digits
     )
 
 
