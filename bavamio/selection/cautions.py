@@ -48,12 +48,23 @@ def with_warnings(
             "the data, or give a Prior with a larger lam.",
             ConvergenceWarning,
         )
-    cautions = list(known)
+    cautions = [*known, *_blurred(study, engine)]
     if eta is not None and not study.spec.family.dispersed:
         cautions += _separation(study, engine) + _overdispersion(study, found, eta)
     for caution in cautions:
         warn(*caution)
     return replace(found, cautions=tuple(message for message, _ in cautions))
+
+
+def _blurred(study: Study, engine: Engine) -> list[Caution]:
+    if not len(engine.problem.blurred):
+        return []
+    names = listing([study.spec.terms.names[t] for t in engine.problem.blurred])
+    message = (
+        f"Rounding hides what {names} may add to the lower terms, since a variable is far from "
+        "zero for its spread. Subtract a central value from it, as in year - 2000."
+    )
+    return [(message, DataWarning)]
 
 
 def _separation(study: Study, engine: Engine) -> list[Caution]:
