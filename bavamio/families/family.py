@@ -64,6 +64,15 @@ class Family(ABC):
         """The levels of a response that has a linear predictor for each."""
         return ()
 
+    @property
+    def contrasts(self) -> Floats:
+        """From the linear predictors that the kernels stack in a block of rows, to the classes'."""
+        return np.ones((1, 1))
+
+    def stack(self, eta: Floats) -> Floats:
+        """The linear predictor as the loss takes it."""
+        return np.ascontiguousarray(eta)
+
     def with_classes(self, classes: Sequence[Any]) -> Family:
         return self
 
@@ -130,7 +139,7 @@ class Family(ABC):
         """Minus twice the log likelihood, up to what neither eta nor theta changes."""
         loss = self.loss(y, weights)
         loss.theta = theta
-        value = 2 * loss(np.ascontiguousarray(eta))[0]
+        value = 2 * loss(self.stack(eta))[0]
         return np.inf if np.isnan(value) else value
 
     def least_twice_loss(self, y: Floats, weights: Floats, theta: float) -> float:
@@ -140,6 +149,10 @@ class Family(ABC):
     def deviance(self, y: Floats, eta: Floats, weights: Floats, theta: float) -> float:
         value = self.twice_loss(y, eta, weights, theta) - self.least_twice_loss(y, weights, theta)
         return max(float(value), 0.0)
+
+    def pearson(self, y: Floats, eta: Floats, weights: Floats, theta: float) -> float:
+        mu = self.mean(eta)
+        return float(weights @ ((y - mu) ** 2 / (self.variance(mu, theta) + 1e-300)))
 
     def held_out_loss(
         self, y: Floats, eta: Floats, weights: Floats, split: tuple[Ints, Ints], theta: float

@@ -46,8 +46,8 @@ class Multinomial(Family):
 
     @property
     def contrasts(self) -> Floats:
-        """From a row's stacked predictors to its classes'. Stacked columns are sqrt(K - 1) times
-        the data's, so that any two classes' log odds get the slab of a logistic regression."""
+        """Stacked columns are sqrt(K - 1) times the data's. With this scale, the log odds of any
+        two classes then get the slab of a logistic regression."""
         count = len(self.levels)
         return np.ascontiguousarray(linalg.helmert(count).T) / np.sqrt(2 * (count - 1))
 
@@ -58,7 +58,7 @@ class Multinomial(Family):
         """Of the stacked predictors."""
         return stacking.Multinomial(y, weights, self.contrasts)
 
-    def _stack(self, eta: Floats) -> Floats:
+    def stack(self, eta: Floats) -> Floats:
         return (eta @ self.contrasts).ravel() * (2 * (len(self.levels) - 1))
 
     def null_eta(self, y: Floats, weights: Floats) -> Floats:
@@ -66,7 +66,7 @@ class Multinomial(Family):
         return np.tile(np.log(totals / totals.sum() + 1e-12), (len(y), 1))
 
     def starts(self, y: Floats, weights: Floats, offset: Floats) -> list[Floats]:
-        return [self._stack(self.null_eta(y, weights))]
+        return [self.stack(self.null_eta(y, weights))]
 
     def variance(self, mu: Floats, theta: float) -> Floats:
         return mu * (1 - mu)
@@ -74,11 +74,8 @@ class Multinomial(Family):
     def curvature(self, Z: Floats, y: Floats, eta: Floats, weights: Floats, theta: float) -> Floats:
         """For stacked columns."""
         loss = self.loss(y, weights)
-        loss(self._stack(eta))
+        loss(self.stack(eta))
         return Z.T @ loss.product(Z)
-
-    def twice_loss(self, y: Floats, eta: Floats, weights: Floats, theta: float) -> float:
-        return super().twice_loss(y, self._stack(eta), weights, theta)
 
     def log_likelihood(
         self,
