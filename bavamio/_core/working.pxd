@@ -3,6 +3,7 @@ from libcpp.vector cimport vector
 from .blas cimport Indices, Reals, idx
 from .columns cimport Columns
 from .interrupt cimport Watch
+from .losses cimport Loss
 
 
 cdef class Space:
@@ -22,6 +23,7 @@ cdef class WorkingSet:
     cdef Columns columns
     cdef Space space
     cdef Watch watch
+    cdef public Loss coupling
     cdef readonly idx rows, n_fixed, width
     cdef readonly bint structured
     cdef const double[::1, :] fixed

@@ -1,5 +1,6 @@
 from ..arrays import Floats, Ints
 from .columns import Columns
+from .losses import Loss
 
 class Space:
     def __init__(
@@ -7,6 +8,7 @@ class Space:
     ) -> None: ...
 
 class WorkingSet:
+    coupling: Loss | None
     def __init__(
         self,
         columns: Columns,

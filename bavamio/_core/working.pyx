@@ -60,7 +60,8 @@ cdef class WorkingSet:
 
     Slots below `n_fixed` are a GLM's unpenalised columns. The loaded terms follow, up to `width`;
     member i starts at slot `first[i]`. Any other column is read on demand, as a guest.
-    `inner` holds z'y for least squares. The Gram matrix is Z' diag(curve) Z.
+    `inner` holds z'y for least squares. The Gram matrix is Z' diag(curve) Z; if a loss is set
+    as the `coupling`, it is Z'HZ for that loss's Hessian where it was last evaluated.
     """
 
     def __init__(self, Columns columns, Space space, fixed=None, response=None):
@@ -177,7 +178,7 @@ cdef class WorkingSet:
         if self.near(curve, slack):
             return 0
         self.curve = curve
-        self.scratch.resize(max(<idx>self.scratch.size(), CHUNK))
+        self.scratch.resize(max(<idx>self.scratch.size(), _chunk(self)))
         for i in range(self.width):
             self.gram[i].clear()
             self.complete[i] = 0
@@ -193,8 +194,8 @@ cdef class WorkingSet:
         if self.curve.empty():
             return dot(self.rows, x, y)
         while lo < self.rows:
-            size = min(CHUNK, self.rows - lo)
-            _multiply(size, x + lo, self.curve.data() + lo, self.scratch.data())
+            size = min(_chunk(self), self.rows - lo)
+            _weigh(self, lo, size, x + lo, self.scratch.data())
             total += dot(size, self.scratch.data(), y + lo)
             lo += size
         return total
@@ -228,15 +229,15 @@ cdef class WorkingSet:
                 missing.push_back(a)
         k = missing.size()
         block.assign(width * k, 0.0)
-        self.scratch.resize(max(<idx>self.scratch.size(), min(CHUNK, n) * k))
+        self.scratch.resize(max(<idx>self.scratch.size(), min(_chunk(self), n) * k))
         while lo < n:
-            size = min(CHUNK, n - lo)
+            size = min(_chunk(self), n - lo)
             for a in range(k):
                 target = self.scratch.data() + a * size
                 if self.curve.empty():
                     memcpy(target, self.at(missing[a]) + lo, size * sizeof(double))
                 else:
-                    _multiply(size, self.at(missing[a]) + lo, self.curve.data() + lo, target)
+                    _weigh(self, lo, size, self.at(missing[a]) + lo, target)
             if k == 1:
                 gemv(b"T", size, width, 1, self.Z + lo, n, self.scratch.data(), 1, block.data())
             else:
@@ -257,7 +258,21 @@ cdef inline void _measure(WorkingSet working, idx slot) noexcept nogil:
     working.inner[slot] = dot(working.rows, working.at(slot), &working.response[0])
 
 
-cdef inline void _multiply(idx n, const double* x, const double* w, double* out) noexcept nogil:
+cdef inline idx _chunk(WorkingSet working) noexcept nogil:
+    """The rows to weigh at a time: whole blocks of a coupled loss."""
+    if working.coupling is None:
+        return CHUNK
+    return max(CHUNK // working.coupling.block, 1) * working.coupling.block
+
+
+cdef inline void _weigh(
+    WorkingSet working, idx lo, idx size, const double* x, double* out
+) noexcept nogil:
+    """The Hessian in eta times x, on some rows. `x` and `out` begin at row lo."""
+    cdef const double* w = working.curve.data() + lo
     cdef idx i
-    for i in range(n):
+    if working.coupling is not None:
+        working.coupling.times(lo, lo + size, x, out)
+        return
+    for i in range(size):
         out[i] = x[i] * w[i]

@@ -14,12 +14,14 @@ from ..arrays import Floats, Ints, Matrix
 class Linear:
     """Linear predictors coef[0] + (x[columns] - center) coef[1:], one for each column of `coef`.
 
-    Centring keeps the digits of a column with a large mean.
+    Centring keeps the digits of a column with a large mean. Where the response has classes, a
+    predictor has that many adjacent columns of `coef`, one for each class.
     """
 
     columns: Ints
     center: Floats
     coef: Matrix  # dense, or sparse for posterior draws
+    classes: int = 1
 
     def at(self, X: Matrix) -> Floats:
         """Rows by predictors, for an X that has just these columns."""
@@ -36,7 +38,16 @@ class Linear:
         coef[0] -= self.center @ coef[1:]
         return coef
 
+    def split(self, values: Floats) -> Floats:
+        """The result of `at` by predictor: each has a value for each row, or each row and class."""
+        if self.classes == 1:
+            return values.T
+        return values.reshape(len(values), -1, self.classes).swapaxes(0, 1)
+
     def pick(self, which: Any) -> Linear:
+        """Some of the predictors."""
+        if self.classes > 1:
+            which = np.arange(self.coef.shape[1]).reshape(-1, self.classes)[which].ravel()
         return replace(self, coef=self.coef[:, which])
 
     def over(self, columns: Ints) -> Linear:
@@ -48,7 +59,7 @@ class Linear:
             self.coef[0],
             self.coef[1 + here],
         )
-        return Linear(columns, center, coef)
+        return Linear(columns, center, coef, self.classes)
 
 
 @dataclass(frozen=True, eq=False)

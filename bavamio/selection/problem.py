@@ -17,13 +17,14 @@ from scipy import linalg, sparse
 
 from .._core import interrupt
 from .._core.columns import Columns, independent_columns
+from .._core.losses import Loss
 from ..arrays import Floats, Ints, Matrix, take_columns
-from ..families import LINKS
+from ..families import Outcome
 from ..records.design import Moments
 from ..records.fit import ModelSpec, Study, Support
 from ..records.linear import Linear, Lost
 from .scaling import Combinations, Parents, RawColumns, Whitened, own_parts, ranges, whiten
-from .solver_rows import from_moments, from_rows, is_tall, reduce_rows, source_of
+from .solver_rows import from_moments, from_rows, is_centred, is_tall, reduce_rows, source_of
 
 _CONSTANT = 1e-13  # a column that varies by less than this share of its mean does not vary
 _STORED = 1e-15  # bounds the rounding of a stored value, as a share of it
@@ -57,10 +58,10 @@ class Problem:
         self.nobs = max(rows.total, rows.count)
         self.norm = rows.total * (self.nobs - 1) / self.nobs  # z'Wz of a standardised column
         self.sd = np.sqrt(rows.squares / self.norm)
-        self.center = rows.mean if self.intercept else rows.shift
+        self.center = rows.mean if is_centred(spec) else rows.shift
         self.spread = (
             self.sd
-            if self.intercept
+            if is_centred(spec)
             else np.hypot(self.sd, rows.mean * np.sqrt(rows.total / self.norm))
         )
         self.root = np.sqrt(rows.weights)
@@ -193,10 +194,10 @@ class Problem:
         """Set `response`; returns the size of the standard unit on the link's scale."""
         rows = self.rows
         if not self.family.least_squares:
-            inverse = LINKS[self.family.link].positive
-            unit = rows.total / float(rows.weights @ rows.y) if inverse else 1.0
-            self.response = rows.y * unit
-            return unit
+            outcome = Outcome(rows.y, rows.offset, rows.weights, rows.weight_unit, self.basis)
+            self.units = self.family.units(outcome)
+            self.response = self.units.y
+            return self.units.eta
         y = self.root * rows.y
         along = self.basis.T @ y
         rest = y - self.basis @ along
@@ -208,6 +209,10 @@ class Problem:
         level = [rows.y_mean * np.sqrt(rows.total)] * self.intercept
         self.fixed_coef = np.concatenate([level, along]) / unit
         return unit
+
+    def loss(self) -> Loss:
+        """A GLM's loss in standard units. It has state, so each user needs its own."""
+        return self.family.loss(self.units.y, self.units.weights)
 
     def _standard_columns(self, basis: Floats | None) -> Columns:
         weighted = self.family.least_squares and not np.all(self.root == 1)
@@ -304,7 +309,7 @@ class Problem:
             fitted = Linear(linear.columns, rows.shift[linear.columns], slopes).at(X)
             return (rows.y[:, None] - fitted) * (self.root / self.unit)[:, None]
         etas = np.asfortranarray(linear.at(X))
-        loss = self.family.loss(self.response, rows.weights)
+        loss = self.loss()
         for eta, loss.theta in zip(etas.T, theta, strict=True):
             eta[:] = loss((eta + rows.offset) / self.unit)[1]
         return etas

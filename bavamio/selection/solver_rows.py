@@ -32,12 +32,18 @@ class SolverRows:
     squares: Floats  # about the mean
     y_mean: float
     precision: float = 1e-11  # bounds a column's rounding error, as a share of its spread
+    weight_unit: float = 1.0  # times `weights`, the weights as given
 
 
 def source_of(X: Matrix) -> Source:
     if not X.shape[1]:
         return Source(*X.shape)
     return DenseSource(X) if isinstance(X, np.ndarray) else SparseSource(X)
+
+
+def is_centred(spec: ModelSpec) -> bool:
+    """Whether a constant in the linear predictor is free: an intercept, or a baseline hazard."""
+    return spec.terms.intercept or spec.family.response == "survival"
 
 
 def is_tall(spec: ModelSpec, rows: Rows, widest: int = 500) -> bool:
@@ -144,8 +150,11 @@ def from_rows(spec: ModelSpec, rows: Rows, which: Ints | None) -> SolverRows:
     if which is not None:
         given, weights = weights, np.zeros(len(weights))
         weights[which] = given[which]
+    weight_unit = 1.0
     if spec.family.dispersed:
-        weights = weights / weights.max()
+        largest = weights.max()
+        weights = weights / largest
+        weight_unit = float(largest * (weights.sum() / count))
         weights *= count / weights.sum()
     total = float(weights.sum())
     mean = squares = np.zeros(0)
@@ -160,7 +169,7 @@ def from_rows(spec: ModelSpec, rows: Rows, which: Ints | None) -> SolverRows:
                 step = float(weights @ y) / total
                 y, y_mean = y - step, y_mean + step
         _check_range(spec, np.append(squares, weights @ y**2), np.append(mean, np.abs(y).max()))
-    shift = mean if spec.terms.intercept else np.zeros(len(mean))
+    shift = mean if is_centred(spec) else np.zeros(len(mean))
     return SolverRows(
         X=rows.X,
         y=y,
@@ -172,6 +181,7 @@ def from_rows(spec: ModelSpec, rows: Rows, which: Ints | None) -> SolverRows:
         mean=mean,
         squares=squares,
         y_mean=y_mean,
+        weight_unit=weight_unit,
     )
 
 
