@@ -1,7 +1,8 @@
 """Frames, matrices and Dask in, a `Design` out."""
 
 from .arrays import from_arrays
+from .base import read_labels
 from .formulas import from_formula
 from .stored import coder_from_dict
 
-__all__ = ["coder_from_dict", "from_arrays", "from_formula"]
+__all__ = ["coder_from_dict", "from_arrays", "from_formula", "read_labels"]

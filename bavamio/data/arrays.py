@@ -2,180 +2,32 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints, Matrix
-from ..formula.functions.contrasts import Coding, coding_for
-from ..formula.limits import check_cells
-from ..formula.lookup import Structure, find_terms
+from ..arrays import Floats, Ints, Matrix
+from ..exceptions import DataWarning, warn
+from ..formula.functions.contrasts import coding_for
+from ..formula.functions.survival import survival
 from ..frames import damage, matrices
+from ..frames.dates import iso_days
 from ..frames.table import Table, check_aligned, frame_to_floats, is_frame, read_vector
-from ..frames.values import Block, Factor, Varying, conform, is_missing, take
+from ..frames.values import Block, Factor, Varying, as_factor, is_missing, take
 from ..messages import listing
-from ..records.design import INTERCEPT, Design, NewRows, Terms
+from ..records.design import Design
 from . import rows
-from .naming import Numbered, made_unique
-
-
-@dataclass(frozen=True, eq=False)
-class ArrayCoder:
-    """The layout of a fit's `exog`. Its inputs are its columns other than that of ones."""
-
-    inputs: Sequence[str]
-    ones: int | None  # the place of the column taken as the intercept
-    groups: Sequence[str] | None  # each input's term
-    factors: Mapping[int, Coding]  # by input
-    times: tuple[int, ...]  # the inputs that were dates or durations
-    intercept: bool
-    sources: rows.Sources
-
-    @cached_property
-    def _grouping(self) -> tuple[Sequence[str], Ints]:
-        """The terms' names, and each input's term."""
-        if self.groups is None:
-            return self.inputs, np.arange(len(self.inputs))
-        codes, names = pd.factorize(np.array(self.groups, dtype=object))
-        return names.tolist(), codes.astype(np.intp)
-
-    def _every_level(self, j: int) -> bool:
-        return not self.intercept and j == min(self.factors)
-
-    def terms(self) -> Terms:
-        names, term_of = self._grouping
-        if isinstance(self.inputs, Numbered):
-            return Terms(names, self.inputs, term_of, {}, self.intercept)
-        columns = list(self.inputs)
-        if self.factors:
-            suffixes = [
-                self.factors[j].suffixes(self._every_level(j)) if j in self.factors else [""]
-                for j in range(len(columns))
-            ]
-            columns = [c + end for c, ends in zip(columns, suffixes, strict=True) for end in ends]
-            term_of = np.repeat(term_of, [len(ends) for ends in suffixes])
-        columns = made_unique(columns, INTERCEPT if self.intercept else None)
-        return Terms(names, columns, term_of, {}, self.intercept)
-
-    def find(self, spec: Any, argument: str) -> list[int]:
-        names = self._grouping[0]
-
-        def structure() -> Structure:
-            return names, names, [(t,) for t in range(len(names))]
-
-        return find_terms(spec, argument, names, structure)
-
-    def spread(self, wanted: Sequence[int], numbers: Matrix, labels: Mapping[int, Any]) -> Matrix:
-        """The columns of these inputs, from the numeric ones as a block and the factors."""
-        if not labels:
-            return numbers
-        widths = [self.factors[j].width(self._every_level(j)) if j in labels else 1 for j in wanted]
-        check_cells(len(numbers), sum(widths) - numbers.shape[1], "exog")
-        starts = dict(zip(wanted, np.cumsum([0, *widths]), strict=False))
-        X = np.empty((len(numbers), sum(widths)), order="F")
-        X[:, [starts[j] for j in wanted if j not in labels]] = numbers
-        for j, value in labels.items():
-            codes = conform(value, self.factors[j].levels, f"Column {self.inputs[j]!r}")
-            columns = self.factors[j].columns(codes, self._every_level(j))
-            X[:, starts[j] : starts[j] + columns.shape[1]] = columns
-        return X
-
-    def encode(
-        self,
-        data: Any,
-        terms: Sequence[int],
-        *,
-        offset: Any = None,
-        exposure: Any = None,
-        weights: Any = None,
-    ) -> NewRows:
-        wanted = np.flatnonzero(np.isin(self._grouping[1], np.asarray(terms, dtype=np.intp)))
-        named = not isinstance(self.inputs, Numbered)
-        a_row = named and isinstance(data, pd.Series) and data.index.isin(self.inputs).any()
-        if is_frame(data) or (a_row and len(self.inputs) > 1):
-            table = Table.of(data, "newdata")
-            # A frame made from an array has no names to match.
-            unnamed = isinstance(table.frame.columns, pd.RangeIndex)
-            by_name = any(name in table for name in self.inputs) or (named and not unnamed)
-            X = self._by_name(table, wanted) if by_name else self._by_place(table.frame, wanted)
-        else:
-            X = self._by_place(data, wanted)
-            own = isinstance(data, pd.Series) and len(data) == X.shape[0]
-            table = Table(None, X.shape[0], data.index if own else None, "newdata")
-        if not matrices.surely_finite(X):
-            layout = self.terms()
-            matrices.check_no_infinity(X, [layout.columns[j] for j in layout.columns_of(terms)])
-        given = {"weights": weights, "offset": offset, "exposure": exposure}
-        extras = rows.new_extras(table, self.sources, given)
-        return NewRows(X, rows.total_offset(extras), extras.get("weights"), table.index)
-
-    def _by_name(self, table: Table, wanted: Ints) -> Matrix:
-        inputs = wanted.tolist()
-        numeric = [j for j in inputs if j not in self.factors]
-        if self.times:
-            numbers = np.empty((table.rows, len(numeric)), order="F")
-            for k, j in enumerate(numeric):
-                kind = "time" if j in self.times else "number"
-                numbers[:, k] = table.numbers(self.inputs[j], kind)
-        else:
-            numbers = matrices.contiguous(table.block([self.inputs[j] for j in numeric]))
-        labels = {j: table.column(self.inputs[j])[0] for j in inputs if j in self.factors}
-        return self.spread(inputs, numbers, labels)
-
-    def _by_place(self, data: Any, wanted: Ints) -> Matrix:
-        if self.factors or self.times:
-            raise TypeError(
-                "The model was fitted on a data frame with factors or dates, so newdata must be "
-                f"a data frame with the columns {listing([self.inputs[j] for j in wanted])}."
-            )
-        X = matrices.as_matrix(data, "newdata")
-        width = len(self.inputs)
-        if X.ndim == 1:
-            X = X[:, None] if width == 1 else X[None, :]
-        if self.ones is not None and X.shape[1] == width + 1:
-            wanted = wanted + (wanted >= self.ones)
-        elif X.shape[1] != width:
-            ones = "" if self.ones is None else f" ({width + 1:,} with the column of ones)"
-            raise ValueError(
-                f"newdata has {X.shape[1]:,} columns, but the model was fitted on {width:,}{ones}. "
-                "Pass the same columns in the same order."
-            )
-        return matrices.take_columns(X, wanted)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "kind": "arrays",
-            "inputs": len(self.inputs) if isinstance(self.inputs, Numbered) else list(self.inputs),
-            "ones": self.ones,
-            "groups": None if self.groups is None else list(self.groups),
-            "factors": [{"input": j, **coding.to_dict()} for j, coding in self.factors.items()],
-            "times": list(self.times),
-            "intercept": self.intercept,
-            "sources": dict(self.sources),
-        }
-
-    @classmethod
-    def from_dict(cls, state: Mapping[str, Any]) -> ArrayCoder:
-        inputs, groups, ones = state["inputs"], state["groups"], state["ones"]
-        inputs = Numbered(inputs) if isinstance(inputs, int) else list(map(str, inputs))
-        if groups is not None and len(groups) != len(inputs):
-            raise ValueError("the groups do not match the columns")
-        if isinstance(inputs, Numbered) and (state["factors"] or state["times"]):
-            raise ValueError("unnamed columns can only be numbers")
-        place = range(len(inputs)).index
-        return cls(
-            inputs,
-            None if ones is None else range(len(inputs) + 1).index(ones),
-            None if groups is None else list(map(str, groups)),
-            {place(factor["input"]): Coding.from_dict(factor) for factor in state["factors"]},
-            tuple(map(place, state["times"])),
-            bool(state["intercept"]),
-            rows.sources_from_dict(state["sources"]),
-        )
+from .array_coder import ArrayCoder
+from .base import raw_column
+from .inspection import Inspection
+from .levels import level_counts, with_missing_level
+from .medians import column_medians, gap_cells, marked, with_cells
+from .naming import Numbered
+from .responses import Response, check_kind
 
 
 def _read_frame(table: Table) -> tuple[Matrix, dict[int, Factor], list[int]]:
@@ -189,13 +41,14 @@ def _read_frame(table: Table) -> tuple[Matrix, dict[int, Factor], list[int]]:
     if not others:
         return matrices.contiguous(frame_to_floats(frame)), {}, []
     read = {j: table.column(table.names[j]) for j in others}
-    factors = {j: v for j, (v, kind) in read.items() if isinstance(v, Factor) and kind != "logical"}
-    for j, factor in factors.items():
-        name = table.names[j]
-        if factor.kind == "text":
-            damage.check_text(name, factor, f"drop it with exog.drop(columns={name!r})")
-        damage.check_levels(name, factor)
-    times = [j for j in others if read[j][1] == "time"]
+    times = [
+        j for j, (value, kind) in read.items() if kind == "time" or iso_days(value) is not None
+    ]
+    factors = {
+        j: value
+        for j, (value, kind) in read.items()
+        if isinstance(value, Factor) and kind != "logical" and j not in times
+    }
     numeric = [j for j in range(len(dtypes)) if j not in factors]
     undated = [k for k, j in enumerate(numeric) if j not in times]
     X = np.empty((table.rows, len(numeric)), order="F")
@@ -225,8 +78,11 @@ def _read_endog(endog: Any, table: Table) -> tuple[str, Varying]:
     return "y" if name is None or name == "" else str(name), read_vector(endog, table, "endog")
 
 
-def _read_groups(groups: Any, table: Table, width: int, ones: int | None) -> list[str] | None:
-    """A label for each of the `width` inputs; one for the column of ones may be there or not."""
+def _read_groups(
+    groups: Any, table: Table, inputs: Sequence[str], ones: int | None
+) -> list[str] | None:
+    """A label for each of the inputs; one for the column of ones may be there or not."""
+    width = len(inputs)
     if groups is None:
         return None
     if isinstance(groups, pd.Series) and set(map(str, groups.index)) == set(table.names):
@@ -236,7 +92,7 @@ def _read_groups(groups: Any, table: Table, width: int, ones: int | None) -> lis
         for name in given:
             if name not in table:
                 raise ValueError(f"groups: {table.absent(name)}")
-        groups = [given.get(name, name) for name in table.names]
+        groups = [given.get(name, name) for name in inputs]
     if isinstance(groups, str) or not hasattr(groups, "__len__"):
         raise TypeError(f"groups must give each column of exog a label, but is {groups!r}.")
     labels = list(groups)
@@ -252,38 +108,58 @@ def _read_groups(groups: Any, table: Table, width: int, ones: int | None) -> lis
     return list(map(str, labels))
 
 
-def from_arrays(
-    endog: Any,
-    exog: Any,
-    *,
-    binomial: bool,
-    intercept: bool = True,
-    groups: Any = None,
-    weights: Any = None,
-    offset: Any = None,
-    exposure: Any = None,
-    missing: str = "drop",
-) -> Design:
-    """The design for a response and a matrix. Clean float64 input is read once and not copied."""
-    rows.check_missing_rule(missing)
-    if not isinstance(intercept, bool | np.bool_):
-        raise TypeError(f"intercept must be True or False, not {intercept!r}.")
-    if isinstance(exog, pd.Series):
-        exog = exog.to_frame("x1" if exog.name is None else exog.name)
+def _drop(names: Sequence[str]) -> str:
+    return f"drop it with exog.drop(columns={list(names)!r})"
+
+
+def _by_row(given: Any, table: Table, argument: str) -> Any:
+    """A vector, or the column of exog that it names."""
+    if not isinstance(given, str):
+        return read_vector(given, table, argument)
+    try:
+        return table.column(given)[0]
+    except ValueError as error:
+        raise ValueError(f"{argument}={given!r}: {error}") from None
+
+
+def _read_times(time: Varying, status: Any, entry: Any, table: Table) -> Varying:
+    """Without a status, every time is an event."""
+    status = np.ones(table.rows) if status is None else _by_row(status, table, "status")
+    start = None if entry is None else _by_row(entry, table, "entry")
+    try:
+        return survival(time, status, start)
+    except ValueError as error:
+        raise ValueError(f"In time, status and entry: {str(error).rstrip('.')}.") from None
+
+
+@dataclass(frozen=True, eq=False)
+class _Inputs:
+    """The columns of exog, other than one of ones."""
+
+    names: Sequence[str]
+    numbers: Matrix
+    factors: dict[int, Factor]
+    times: list[int]
+    ones: int | None
+
+    @property
+    def numeric(self) -> Ints:
+        """The inputs that `numbers` holds."""
+        return np.delete(np.arange(len(self.names)), list(self.factors))
+
+    @property
+    def numeric_names(self) -> Sequence[str]:
+        return [self.names[j] for j in self.numeric] if self.factors else self.names
+
+
+def _read_inputs(X: Matrix, table: Table, reserved: Sequence[Any]) -> _Inputs:
+    """From a matrix, or else from the table's columns that have no other job."""
     factors: dict[int, Factor] = {}
     times: list[int] = []
-    if is_frame(exog):
-        table = Table.of(exog, "exog")
+    if X is None:
+        if taken := [name for name in reserved if isinstance(name, str)]:
+            table = Table.of(table.frame.loc[:, ~np.isin(table.names, taken)], "exog")
         X, factors, times = _read_frame(table)
-    else:
-        X = matrices.as_matrix(exog, "exog")
-        X = X[:, None] if X.ndim == 1 else X
-        table = Table(None, X.shape[0], None, "exog")
-    response = _read_endog(endog, table)
-    rows.check_response(*response, binomial)
-    given = {"weights": weights, "offset": offset, "exposure": exposure}
-    extras = rows.read_extras(table, given)
-
     names = table.names
     ones = matrices.ones_column(X)
     if ones is not None:
@@ -293,28 +169,129 @@ def from_arrays(
             names = names[:place] + names[place + 1 :]
             factors = {j - (j > place): factor for j, factor in factors.items()}
             times = [j - (j > place) for j in times]
-    inputs = Numbered(X.shape[1]) if table.frame is None else names
-    numeric = [name for j, name in enumerate(names) if j not in factors] if factors else inputs
-    if "Unnamed: 0" in table and "Unnamed: 0" in numeric:
+    return _Inputs(Numbered(X.shape[1]) if table.frame is None else names, X, factors, times, ones)
+
+
+def _inspect(inputs: _Inputs, table: Table) -> None:
+    inspection = Inspection(table.chosen, _drop)
+    for j, factor in inputs.factors.items():
+        inspection.labels(inputs.names[j], factor, named=False, optional=False)
+    inspection.report()
+    if "Unnamed: 0" in table and "Unnamed: 0" in inputs.numeric_names:
         damage.check_ids(["Unnamed: 0"], table.numbers, lambda _: "drop it from exog")
 
+
+def _imputed(X: Matrix, inputs: _Inputs) -> tuple[Matrix, Floats, tuple[Ints, Ints]]:
+    """The numbers with their gaps filled, each input's median, and the gaps by row and input."""
+    own, (places, columns) = column_medians(X), gap_cells(X)
+    empty = np.flatnonzero(np.bincount(columns) == X.shape[0])
+    if len(empty):
+        names = inputs.numeric_names
+        warn(
+            f"exog has no value in {listing([names[j] for j in empty])}. "
+            "Such a column is filled with zeros, and cannot be selected.",
+            DataWarning,
+        )
+    medians = np.zeros(len(inputs.names))
+    medians[inputs.numeric] = own
+    return with_cells(X, places, columns, own[columns]), medians, (places, inputs.numeric[columns])
+
+
+def from_arrays(
+    endog: Any,
+    exog: Any,
+    *,
+    response: str = "number",
+    binomial: bool = False,
+    intercept: bool = True,
+    groups: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+    exposure: Any = None,
+    status: Any = None,
+    entry: Any = None,
+    strata: Any = None,
+    subset: Any = None,
+    missing: str = "drop",
+) -> Design:
+    """The design for a response and a matrix. A clean array is read once and not copied.
+
+    For a "survival" response `endog` is the time, with `status`, `entry` and `strata`.
+    """
+    response = "binary" if binomial else response
+    rows.check_missing_rule(missing)
+    if not isinstance(intercept, bool | np.bool_):
+        raise TypeError(f"intercept must be True or False, not {intercept!r}.")
+    if isinstance(exog, pd.Series):
+        exog = exog.to_frame("x1" if exog.name is None else exog.name)
+    if is_frame(exog):
+        X, table = None, Table.of(exog, "exog")
+    else:
+        X = matrices.as_matrix(exog, "exog")
+        X = X[:, None] if X.ndim == 1 else X
+        table = Table(None, X.shape[0], None, "exog")
+    name, value = _read_endog(endog, table)
+    if response == "survival":
+        value = _read_times(value, status, entry, table)
+    outcome = Response(name, value, response)
+    check_kind(outcome)
+    given = {"weights": weights, "offset": offset, "exposure": exposure}
+    extras = rows.read_extras(table, given)
+    stratum = None if strata is None else as_factor(_by_row(strata, table, "strata"))
+    table.chosen = rows.read_subset(subset, table, {})
+    inputs = _read_inputs(X, table, (status, entry, strata))
+    _inspect(inputs, table)
+
+    X, names, impute = inputs.numbers, inputs.names, missing == "impute"
     clean = matrices.surely_finite(X)
-    gaps = {} if clean else matrices.gaps_in(X, numeric)
-    gaps.update({inputs[j]: is_missing(factor) for j, factor in factors.items()})
-    sifted = rows.sift(response, extras, gaps)
+    gaps = {} if clean or impute else matrices.gaps_in(X, inputs.numeric_names)
+    gaps.update({names[j]: is_missing(factor) for j, factor in inputs.factors.items()})
+    needed = {} if stratum is None else {"strata=": is_missing(stratum)}
+    sifted = rows.sift(
+        (name, value), extras, {} if impute else gaps, needed=needed, chosen=table.chosen
+    )
     positions = rows.settle(sifted, missing)
     X = matrices.take_rows(X, positions)
+    medians, cells = None, (positions[:0], positions[:0])
+    if impute:
+        X, medians, cells = _imputed(X, inputs)
     if not clean:
-        matrices.check_no_infinity(X, numeric)
+        matrices.check_no_infinity(X, inputs.numeric_names)
 
-    labels = _read_groups(groups, table, len(inputs), ones)
-    intercept = bool(intercept) or ones is not None
-    coder = ArrayCoder(inputs, ones, labels, {}, tuple(times), intercept, rows.sources_of(given))
-    if factors:
-        factors = {j: take(factor, positions) for j, factor in factors.items()}
-        codings = {j: coding_for(f, f.used(), inputs[j]) for j, f in factors.items()}
-        coder = replace(coder, factors=codings)
-        X = coder.spread(range(len(inputs)), X, factors)
-    data, event = rows.gather(X, response, extras, (), table, positions)
-    n_missing = int(np.count_nonzero(sifted.missing))
-    return Design(coder.terms(), coder, data, None, response[0], event, table.rows, n_missing)
+    factors = {j: with_missing_level(take(f, positions)) for j, f in inputs.factors.items()}
+    codings = {j: coding_for(f, f.used(), names[j]) for j, f in factors.items()}
+    imputed = {names[j]: n for j, n in Counter(cells[1].tolist()).items()}
+    coder = ArrayCoder(
+        inputs=names,
+        ones=inputs.ones,
+        groups=_read_groups(groups, table, names, inputs.ones),
+        factors=codings,
+        times=tuple(inputs.times),
+        intercept=bool(intercept) or inputs.ones is not None or response == "survival",
+        sources=rows.sources_of(given),
+        medians=medians,
+        strata_column=strata if isinstance(strata, str) else None,
+        account=rows.account(sifted, {**imputed, **gaps} if impute else {}, {}),
+        counts={j: level_counts(f, codings[j]) for j, f in factors.items()},
+    )
+    X = coder.spread(range(len(names)), X, factors)
+    fitted, coded = rows.gather(X, outcome, extras, (), table, positions)
+    fitted, labels = rows.stratified(fitted, stratum)
+    kinds = {**dict.fromkeys(factors, "factor"), **dict.fromkeys(inputs.times, "time")}
+    fitted = replace(
+        fitted,
+        raw={names[j]: raw_column(table, names[j], kind, positions) for j, kind in kinds.items()},
+        filled=marked(cells[0], coder.starts[cells[1]], X.shape) if impute else None,
+    )
+    terms = coder.terms()
+    return Design(
+        terms=replace(terms, intercept=False) if response == "survival" else terms,
+        coder=replace(coder, classes=coded.classes, strata=labels),
+        data=fitted,
+        formula=None,
+        response=name,
+        event=coded.event,
+        n_given=table.rows,
+        n_missing=int(np.count_nonzero(sifted.missing)),
+        source=table.snapshot(),
+    )

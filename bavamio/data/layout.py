@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import accumulate, product
 from math import prod
 from typing import Any, NamedTuple
 
@@ -22,7 +22,8 @@ from ..frames.matrices import check_finite, contiguous, infinite_values, surely_
 from ..frames.table import Table
 from ..frames.values import Block, Factor, Varying, conform
 from ..messages import listing
-from ..records.design import INTERCEPT, Terms
+from ..records.design import INTERCEPT, Part, Terms
+from .levels import Coded, factor_part
 from .naming import made_unique
 
 
@@ -41,6 +42,17 @@ class Variable(NamedTuple):
         """Whether it is a numeric column, to be read in one block with the others."""
         return self.recipe is None and self.coding is None and not self.time
 
+    @property
+    def inputs(self) -> Mapping[str, str]:
+        """The data's columns that it reads, and their kinds."""
+        if self.recipe is not None:
+            return self.recipe.inputs
+        return {str(self.column): "time" if self.time else "factor" if self.coding else "number"}
+
+    @property
+    def what(self) -> str:
+        return self.label if self.column is None else f"Column {self.column!r}"
+
     def read(self, table: Table, streaming: bool = False) -> Varying:
         if self.recipe is not None:
             return replay(self.recipe, table, streaming)
@@ -48,11 +60,13 @@ class Variable(NamedTuple):
             return table.column(str(self.column))[0]
         return table.numbers(str(self.column), "time" if self.time else "number")
 
-    def coded(self, value: Varying) -> Any:
+    def coded(self, value: Varying | Coded) -> Any:
         """A factor's codes over the levels of the fit, or a numeric variable's columns."""
-        what = self.label if self.column is None else f"Column {self.column!r}"
+        what = self.what
+        if isinstance(value, Coded):
+            return value
         if self.coding is not None and not isinstance(value, Block):
-            return conform(value, self.coding.levels, what)
+            return Coded(conform(value, self.coding.levels, what))
         if isinstance(value, Factor):
             raise ValueError(f"{what} was numbers in the fit, but now is {listing(value.levels)}.")
         columns = value.values if isinstance(value, Block) else value[:, None]
@@ -98,6 +112,28 @@ class Layout:
         names = [":".join(map(labels.__getitem__, term)) for term in self.terms]
         return made_unique(names, INTERCEPT if self.intercept else None)
 
+    @cached_property
+    def starts(self) -> list[int]:
+        """Each term's first column, and then the end."""
+        return [0, *accumulate(self.widths)]
+
+    @cached_property
+    def own_columns(self) -> dict[str, int]:
+        """For each numeric column of the data that is a term as it is, its place in X."""
+        return {
+            str(self.variables[term[0]].column): self.starts[t]
+            for t, term in enumerate(self.terms)
+            if len(term) == 1 and term[0] in self.plain
+        }
+
+    def parts_of(self, t: int) -> tuple[Part, ...]:
+        return tuple(
+            factor_part(own.label, own.coding, self._every_level(t, v))
+            if own.coding
+            else Part(own.label, len(own.suffixes))
+            for v, own in ((v, self.variables[v]) for v in self.terms[t])
+        )
+
     def check_size(self, rows: int) -> None:
         # Columns that the data already holds are no expansion.
         given = len(self.plain.intersection([term[0] for term in self.terms if len(term) == 1]))
@@ -128,7 +164,7 @@ class Layout:
         terms: Sequence[int],
         plain: Sequence[int],
         block: Floats,
-        values: Mapping[int, Varying],
+        values: Mapping[int, Varying | Coded],
     ) -> Floats:
         """The columns of these terms. `block` holds the `plain` variables, `values` the rest."""
         if not surely_finite(block):
@@ -146,7 +182,7 @@ class Layout:
             if v in place:
                 return block[:, place[v], None]
             coding = self.variables[v].coding
-            return coding.columns(coded[v], self._every_level(t, v)) if coding else coded[v]
+            return coded[v].columns(coding, self._every_level(t, v)) if coding else coded[v]
 
         X = np.empty((len(block), sum(self.widths[t] for t in terms)), order="F")
         start, copied, targets = 0, [], []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -11,12 +11,26 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Matrix
 from ..exceptions import DataWarning, warn
-from ..frames.damage import check_levels, not_numbers
+from ..formula.evaluate import fit_expression, replay, rows_where
+from ..formula.functions.survival import Survival
+from ..formula.recipe import Recipe
+from ..formula.syntax import parse_expression
 from ..frames.matrices import check_finite
-from ..frames.table import Table, as_numbers, read_vector
-from ..frames.values import Block, Factor, Mask, Varying, is_missing, take
+from ..frames.table import Table, as_numbers, library_of, read_vector
+from ..frames.values import (
+    Block,
+    Factor,
+    Level,
+    Mask,
+    Varying,
+    as_factor,
+    conform,
+    is_missing,
+    take,
+)
 from ..messages import counted, listing
-from ..records.design import Rows
+from ..records.design import Account, Rows
+from .responses import CodedResponse, Response, check_kind, code_response
 
 # For each of "weights", "offset" and "exposure" that a fit had: its column, or None for a vector.
 Sources = Mapping[str, str | None]
@@ -94,56 +108,130 @@ def new_extras(table: Table, sources: Sources, given: Mapping[str, Any]) -> dict
     return read_extras(table, given)
 
 
+def refuse_class_offset(what: str) -> None:
+    raise ValueError(
+        f"{what} would shift every class alike, and so change nothing. "
+        "Leave it out, or enter it as a term named in include=."
+    )
+
+
+def read_subset(subset: Any, table: Table, env: Mapping[str, Any]) -> Mask | None:
+    """The rows inside `subset`. As in R, a missing answer leaves the row out."""
+    if subset is None:
+        return None
+    if isinstance(subset, str):
+        chosen = rows_where(subset, table, env)
+    else:
+        value = read_vector(subset, table, "subset")
+        if not (isinstance(value, Factor) and value.kind == "logical"):
+            raise TypeError(
+                "subset must be true or false for each row, or a condition such as 'age >= 18', "
+                f"but has the values {listing(as_factor(value).used(), 3)}. Compare them with "
+                "something, or pick rows by position with data.iloc."
+            )
+        chosen = value.codes == 1
+    if not chosen.any():
+        shown = f"={subset!r}" if isinstance(subset, str) else ""
+        raise ValueError(f"subset{shown} is true in none of the {table.rows:,} rows. Widen it.")
+    return chosen
+
+
+def _rows_inside(partition: Any, recipe: Recipe) -> Any:
+    return partition[as_factor(replay(recipe, Table.of(partition), True)).codes == 1]
+
+
+def dask_subset(data: Any, subset: Any, missing: str, env: Mapping[str, Any]) -> Any:
+    """A Dask DataFrame's rows inside `subset`, still to be computed."""
+    if missing == "impute":
+        raise ValueError(
+            "missing='impute' needs medians, which one pass over a Dask DataFrame cannot give. "
+            "Fill the gaps first with data.fillna, or fit data that are in memory."
+        )
+    if subset is None:
+        return data
+    if library_of(subset) in ("dask", "dask_expr"):
+        return data[subset]
+    if not isinstance(subset, str):
+        raise TypeError(
+            "With a Dask DataFrame, subset must be a condition such as 'age >= 18' or a Dask "
+            f"Series, not {type(subset).__name__}."
+        )
+    # Dask's made-up rows show the columns' types.
+    sample = Table.of(data._meta_nonempty)
+    rows_where(subset, sample, env)
+    recipe = fit_expression(parse_expression(subset), sample, env, streaming=True)[1]
+    return data.map_partitions(_rows_inside, recipe, meta=data._meta)
+
+
 @dataclass(frozen=True)
 class Sifted:
-    """Which rows have no value for what, and which have no weight."""
+    """Of the rows inside `subset`, which have no value for what, and which can be fitted."""
 
     gaps: Mapping[str, Mask]  # only for what has any
     missing: Mask
     keep: Mask
+    chosen: int  # the rows inside `subset`
+    costly: int  # the rows that lack nothing but a predictor
 
 
 def sift(
-    response: tuple[str, Varying], extras: Mapping[str, Floats], gaps: Mapping[str, Mask]
+    response: tuple[str, Varying],
+    extras: Mapping[str, Floats],
+    gaps: Mapping[str, Mask],
+    *,
+    needed: Mapping[str, Mask] | None = None,
+    chosen: Mask | None = None,
 ) -> Sifted:
+    """`gaps` are the predictors'. `needed` are those that no imputing fills, as an offset's."""
     name, value = response
-    missing = is_missing(value)
-    gaps = {**gaps, **{f"{k}=": np.isnan(v) for k, v in extras.items()}, name: missing}
-    gaps = {label: mask for label, mask in gaps.items() if mask.any()}
-    for mask in gaps.values():
-        missing = missing | mask
-    keep = ~missing
+    lacking = is_missing(value)
+    needed = {**(needed or {}), **{f"{k}=": np.isnan(v) for k, v in extras.items()}, name: lacking}
+    inside = np.ones(len(lacking), dtype=bool) if chosen is None else chosen
+    found = {label: mask & inside for label, mask in gaps.items()}
+    for label, mask in needed.items():
+        lacking = lacking | mask
+        found[label] = (mask & inside) | found.get(label, False)
+    found = {label: mask for label, mask in found.items() if mask.any()}
+    missing = np.zeros(len(lacking), dtype=bool)
+    for mask in found.values():
+        missing |= mask
+    keep = inside & ~missing
     if "weights" in extras:
         keep &= extras["weights"] != 0
-    if isinstance(value, Block):
+    if isinstance(value, Block) and not isinstance(value, Survival):
         keep &= (value.values != 0).any(axis=1)
-    return Sifted(gaps, missing, keep)
+    return Sifted(found, missing, keep, int(inside.sum()), int(np.sum(missing & ~lacking)))
 
 
 def check_missing_rule(missing: Any) -> None:
-    if not isinstance(missing, str) or missing not in ("drop", "raise"):
-        raise ValueError(f"missing must be 'drop' or 'raise', not {missing!r}.")
+    if not isinstance(missing, str) or missing not in ("drop", "raise", "impute"):
+        raise ValueError(f"missing must be 'drop', 'raise' or 'impute', not {missing!r}.")
 
 
-def report_drop(gaps: Mapping[str, int], given: int, missing: int, kept: int, rule: str) -> None:
-    """Refuse or warn, by how many rows go and why."""
+def _largest_first(counts: Mapping[str, int]) -> dict[str, int]:
+    return {name: counts[name] for name in sorted(counts, key=lambda k: -counts[k]) if counts[name]}
+
+
+def report_drop(
+    gaps: Mapping[str, int], given: int, missing: int, kept: int, rule: str, costly: int = 0
+) -> None:
+    """Refuse or warn, by how many rows go and why. `costly` rows lack only a predictor."""
     if not given:
         raise ValueError("The data has no rows. Check how it was read or filtered.")
-    if (missing and rule == "raise") or missing > given / 2:
-        worst = sorted(gaps, key=lambda label: -gaps[label])
+    if (missing and rule == "raise") or missing > given / 2 or costly > given / 10:
+        worst = list(_largest_first(gaps))
         shown = ", ".join(f"{label!r} ({gaps[label]:,})" for label in worst[:8])
         shown += f" and {len(worst) - 8:,} more" if len(worst) > 8 else ""
         facts = f"{missing:,} of {given:,} rows have a missing value, in {shown}."
         if rule == "raise":
-            raise ValueError(f"{facts} Fill or drop them, or pass missing='drop'.")
-        remedy = (
-            "Fill those columns (fillna) or drop them from the data, as with "
-            "data.dropna(axis=1, thresh=int(0.9 * len(data)))."
-        )
-        remedy += " Subtracting a column in the formula does not bring its rows back."
-        if gaps[worst[0]] == given:
-            remedy += " A column that is all empty can come from a separator at each line's end:"
-            remedy += " see usecols= and index_col=False in read_csv."
+            raise ValueError(f"{facts} Fill or drop them, or pass missing='drop' or 'impute'.")
+        remedy = "Check how the data were read, or fill those cells."
+        if costly:
+            remedy = (
+                "Pass missing='impute' to keep every row that has its response, or drop those "
+                "columns from the data, as with data.dropna(axis=1, thresh=int(0.9 * len(data))). "
+                "Subtracting a column in the formula does not bring its rows back."
+            )
         if missing == given:
             raise ValueError(f"No row is complete: {facts} {remedy}")
         warn(f"{facts} They are dropped. {remedy}", DataWarning)
@@ -154,74 +242,60 @@ def report_drop(gaps: Mapping[str, int], given: int, missing: int, kept: int, ru
 def settle(sifted: Sifted, rule: str) -> Ints:
     """The places of the rows to fit."""
     positions = np.flatnonzero(sifted.keep)
-    given = len(sifted.keep)
-    if len(positions) < given or not given:
+    if len(positions) < sifted.chosen or not sifted.chosen:
         gaps = {label: int(mask.sum()) for label, mask in sifted.gaps.items()}
-        report_drop(gaps, given, int(sifted.missing.sum()), len(positions), rule)
+        missing = int(sifted.missing.sum())
+        report_drop(gaps, sifted.chosen, missing, len(positions), rule, sifted.costly)
     return positions
 
 
+def account(sifted: Sifted, imputed: Mapping[str, Any], left_out: Mapping[str, str]) -> Account:
+    """`imputed` has each column's gaps, as a mask over the rows given or as a count."""
+    cells = {k: v if isinstance(v, int) else int(v[sifted.keep].sum()) for k, v in imputed.items()}
+    return Account(
+        excluded=len(sifted.keep) - sifted.chosen,
+        gaps=_largest_first({label: int(mask.sum()) for label, mask in sifted.gaps.items()}),
+        imputed=_largest_first(cells),
+        left_out=dict(left_out),
+    )
+
+
 def check_response(name: str, value: Varying, binomial: bool) -> None:
-    """Refuse a response of the wrong type, before any predictor is judged."""
-    if isinstance(value, Block):
-        width = value.values.shape[1]
-        if width != 2 or not binomial:
-            raise ValueError(
-                f"The response {name!r} has {width} columns. Fit one response at a time; only "
-                "the binomial family takes two columns, the successes and the failures."
-            )
-    elif isinstance(value, Factor) and value.kind != "logical" and not binomial:
-        message = not_numbers(f"The response {name!r}", value)
-        if len(value.used()) == 2:
-            message += " For a two-level response, use logit() or the binomial family."
-        elif not any(isinstance(level, str) for level in value.levels):
-            message = f"The response {name!r} is categorical. Convert it with .astype(float)."
-        raise ValueError(message)
-
-
-def code_response(name: str, value: Varying) -> tuple[Floats, Floats | None, str | None]:
-    """A complete response as y, its trials and its event."""
-    what = f"The response {name!r}"
-    if isinstance(value, Block):
-        check_finite(value.values, what)
-        least = value.values.min(axis=1)
-        _refuse(least < 0, least, f"{what} counts successes and failures, which cannot be negative")
-        trials = value.values.sum(axis=1)
-        return value.values[:, 0] / trials, trials, None
-    if not isinstance(value, Factor):
-        check_finite(value, what)
-        return np.ascontiguousarray(value), None, None
-    if value.kind == "logical":
-        return value.codes.astype(np.float64), None, "True"
-    levels = value.used()
-    if len(levels) > 2:
-        check_levels(name, value)
-        raise ValueError(
-            f"{what} has {len(levels):,} levels ({listing(levels)}), but a binomial response has "
-            f"two. Name the event, as in I({name} == {levels[-1]!r}), or keep two of the levels."
-        )
-    if len(levels) < 2:
-        raise ValueError(f"{what} has one class only, {listing(levels)}; a fit needs rows of both.")
-    event = levels[1]
-    y = (value.codes == value.levels.index(event)).astype(np.float64)
-    return y, None, None if levels == (0, 1) else str(event)
+    check_kind(Response(name, value, "binary" if binomial else "number"))
 
 
 def gather(
     X: Matrix,
-    response: tuple[str, Varying],
+    response: Response | tuple[str, Varying],
     extras: Mapping[str, Floats],
     offsets: Sequence[Floats],
     table: Table,
     positions: Ints,
-) -> tuple[Rows, str | None]:
-    """The rows to fit and the event modelled. X and the offset terms hold those rows already."""
-    name, value = response
-    index = table.index
-    if len(positions) < table.rows:
-        value, index = take(value, positions), index[positions]
-        extras = {argument: values[positions] for argument, values in extras.items()}
-    y, trials, event = code_response(name, value)
-    offset = total_offset(extras, offsets)
-    weights = np.ascontiguousarray(extras["weights"]) if "weights" in extras else None
-    return Rows(X, y, weights, trials, offset, index, positions), event
+) -> tuple[Rows, CodedResponse]:
+    """The rows to fit, with no vector of the caller's. X and the offsets hold them already."""
+    response = Response(*response)
+    if response.kind == "classes" and "offset" in extras:
+        refuse_class_offset("offset=")
+    index = table.index[positions] if len(positions) < table.rows else table.index.copy(deep=True)
+    extras = {argument: values[positions] for argument, values in extras.items()}
+    coded = code_response(response._replace(value=take(response.value, positions)))
+    fitted = Rows(
+        X=X,
+        y=coded.y,
+        weights=extras.get("weights"),
+        trials=coded.trials,
+        offset=total_offset(extras, offsets),
+        index=index,
+        positions=positions,
+        times=coded.times,
+    )
+    return fitted, coded
+
+
+def stratified(fitted: Rows, strata: Factor | None) -> tuple[Rows, tuple[Level, ...]]:
+    """The rows with their strata, from a label for each row given, and the labels in use."""
+    if strata is None or fitted.times is None:
+        return fitted, ()
+    strata = take(strata, fitted.positions)
+    times = replace(fitted.times, strata=conform(strata, strata.used(), None))
+    return replace(fitted, times=times), strata.used()

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..formula.recipe import FunctionNeeded
 from ..records.design import Coder
-from .arrays import ArrayCoder
+from .array_coder import ArrayCoder
 from .coder import FormulaCoder
 
 

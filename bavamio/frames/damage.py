@@ -22,7 +22,7 @@ _NUMBER = re.compile(
 )
 _MEASURE = re.compile(r"[<>~]?\s?[-+]?\d[\d.,]*\s?[^\W\d_]{0,4}\*?")  # "12.5 kg", "<0.01"
 _INTEGER = re.compile(r"-?\d+")
-_DATE = re.compile(r"\d{1,4}[-/.](?:\d{1,2}|[A-Za-z]{3})[-/.]\d{1,4}(?:[ T]\d.*)?")
+_DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2}|[A-Za-z]{3})[-/.](\d{1,4})(?:[ T]\d.*)?")
 _NO_VALUE = re.compile(r"[-–—?.*_]*|n[./]?[ad]\.?|nan|null|none|missing|#[\w/]+[!?]?", re.I)
 _ID_NAME = re.compile(
     r"(?i:(?:.*[\W_])?id|id[\W_].*|index|level_0|order|row(?:[\W_]?(?:names?|num\w*))?|obs"
@@ -30,6 +30,7 @@ _ID_NAME = re.compile(
 )
 _FEW_LEVELS = 5
 _MANY_LEVELS = 20
+_SENTENCE = 8  # words
 _TO_NUMERIC = (
     "Read the file again with the right decimal=, thousands=, na_values=, skiprows= or "
     "skipinitialspace=, or clean the column and convert it with pandas.to_numeric"
@@ -45,6 +46,24 @@ def check_blank(frame: pd.DataFrame, argument: str) -> None:
             f"{argument} has unnamed columns and no values. If its file is not blank, it is in "
             "another encoding: pass encoding='utf-16-le' or 'utf-16-be' to read_csv."
         )
+
+
+def trailing_separator(frame: pd.DataFrame) -> str:
+    """Why a frame's last column may be empty. An error if its columns are surely shifted."""
+    if str(frame.columns[-1]).startswith("Unnamed: "):
+        return " A separator at each line's end leaves such a column."
+    if frame.index.names != [None] or isinstance(frame.index, pd.RangeIndex):
+        return ""
+    cause = (
+        "If the file's rows end in a separator and its header does not, every column has its "
+        "neighbour's values: pass index_col=False to read_csv."
+    )
+    if frame.index.dtype.kind == "f":
+        raise ValueError(
+            f"The last column, {frame.columns[-1]!r}, is empty, and the index holds fractions. "
+            f"{cause} Otherwise drop that column."
+        )
+    return f" {cause}"
 
 
 def misread_file(wanted: str, frame: pd.DataFrame) -> str:
@@ -101,42 +120,84 @@ def not_numbers(what: str, value: Factor) -> str:
     return f"{what} must hold numbers, but has the levels {listing(value.used())}. Recode it."
 
 
-def check_text(name: str, value: Factor, remove: str | None) -> None:
-    """Refuse a text column that is no factor. `remove` says how to leave it out of a "."."""
+def is_names(value: Factor, named: bool) -> bool:
+    """Whether text has a label for nearly every row, or is made of sentences.
+
+    A column that was asked for by name has the benefit of the doubt, until no label repeats.
+    """
+    levels, rows = value.used(), int(value.counts().sum())
+    if len(levels) == rows > _FEW_LEVELS:
+        return True
+    if named or len(levels) <= max(rows / 10, _MANY_LEVELS):
+        return False
+    if len(levels) > rows / 2:
+        return True
+    return bool(np.median([str(level).count(" ") + 1 for level in levels]) >= _SENTENCE)
+
+
+def is_blank(value: Factor) -> bool:
+    return not any(str(level).strip() for level in value.used())
+
+
+def _is_date(text: str) -> bool:
+    """Spelt as a date is, and not as a version or a code such as 1.2.3."""
+    found = _DATE.fullmatch(text.strip())
+    if not found:
+        return False
+    first, middle, last = found.groups()
+    widths = (len(first), len(last))
+    return middle.isalpha() or 4 in widths or ("/" in text and widths[1] == 2)
+
+
+def text_fault(name: str, value: Factor) -> str | None:
+    """What a text column holds in place of labels, and the remedy; None if they are labels."""
     numbers, others = _split(value)
     levels = numbers + others
-    rows = int(value.counts().sum())
-    override = f"To use it as a factor, write factor({typed(name)}) or give it the category dtype."
-    mostly_distinct = len(levels) > max(rows / 2, _MANY_LEVELS)
-    all_distinct = len(levels) == rows > _FEW_LEVELS
-    dates = [text for text in levels if _DATE.fullmatch(text.strip())]
-    if len(dates) > max(len(levels) / 2, _MANY_LEVELS) or (all_distinct and len(dates) == rows):
-        raise ValueError(
-            f"Column {name!r} holds dates stored as text, such as {listing(dates[:2])}. Convert it "
-            f"with pandas.to_datetime{f', or {remove}' if remove else ''}. {override}"
+    all_distinct = len(levels) == value.counts().sum() > _FEW_LEVELS
+    dates = [text for text in levels if _is_date(text)]
+    words = [text for text in others if not (_is_date(text) or _NO_VALUE.fullmatch(text.strip()))]
+    if len(levels) > _MANY_LEVELS:  # among so many, 03.04.20 is a date too
+        dates = [text for text in levels if _DATE.fullmatch(text.strip())]
+    if len(dates) > len(levels) / 2 and (len(dates) > _MANY_LEVELS or not words):
+        odd = [text for text in levels if not _DATE.fullmatch(text.strip())]
+        mixed = f", mixed with {listing(odd, 3)}" if odd else ""
+        return (
+            f"Column {name!r} holds dates stored as text, such as {listing(dates[:2])}{mixed}; "
+            "only valid dates with the year first are read. Convert it with pandas.to_datetime "
+            "and its format= or dayfirst="
         )
-    if not dates and _numbers_in_disguise(numbers, others, all_distinct):
-        raise ValueError(
-            f"Column {name!r} holds numbers stored as text ({_examples(numbers, others)}). "
-            f"{_TO_NUMERIC}{f', or {remove}' if remove else ''}. {override}"
-        )
+    if not dates and _numbers_in_disguise(numbers, others, bool(all_distinct)):
+        examples = _examples(numbers, others)
+        return f"Column {name!r} holds numbers stored as text ({examples}). {_TO_NUMERIC}"
     measures = [text for text in others if _MEASURE.fullmatch(text.strip())]
     if len(measures) + len(numbers) > max(0.8 * len(levels), _MANY_LEVELS):
-        raise ValueError(
+        return (
             f"Column {name!r} holds numbers stored as text, such as {listing(measures[:3])}. "
-            f"Strip the units and use pandas.to_numeric{f', or {remove}' if remove else ''}. "
-            + override
+            "Strip the units and use pandas.to_numeric"
         )
-    if all_distinct or (remove and mostly_distinct):
-        raise ValueError(
-            f"Column {name!r} has {len(levels):,} different values in {rows:,} rows, such as "
-            f"{listing(levels[:2])}, so it looks like an id or free text: "
-            f"{remove or 'take it out of the formula'}. {override}"
-        )
+    return None
+
+
+def names_fault(name: str, value: Factor) -> str:
+    return (
+        f"Column {name!r} has {len(value.used()):,} different values in "
+        f"{value.counts().sum():,} rows, such as {listing(value.used()[:2])}, so it looks like an "
+        "id or free text. Take it out of the model"
+    )
+
+
+def as_factor_remedy(name: str) -> str:
+    return f"To use it as a factor, write factor({typed(name)}) or give it the category dtype."
+
+
+def check_codes(name: str, value: Factor) -> None:
+    """Warn of text that is mostly numbers, though few enough to be labels."""
+    numbers, others = _split(value)
     if len(numbers) > max(_FEW_LEVELS, len(others)):
         warn(
             f"Column {name!r} holds numbers stored as text ({_examples(numbers, others)}) and is "
-            f"used as a factor. If they are quantities, use pandas.to_numeric. {override}",
+            "used as a factor. If they are quantities, use pandas.to_numeric. "
+            + as_factor_remedy(name),
             DataWarning,
         )
 
@@ -158,12 +219,14 @@ def check_levels(name: str, value: Factor) -> None:
     alike = defaultdict(list)
     for level in value.used():
         if isinstance(level, str):
-            alike[" ".join(unicodedata.normalize("NFC", level).casefold().split())].append(level)
+            plain = " ".join(unicodedata.normalize("NFKC", level).casefold().split())
+            alike[plain.removesuffix(".").rstrip() or plain].append(level)
     twins = [tuple(group) for group in alike.values() if len(group) > 1]
     if twins:
         warn(
-            f"Column {name!r} has levels that differ only by case, spaces or Unicode form: "
-            f"{listing(twins, 4)}. They are kept apart; merge them with .str.strip().str.lower().",
+            f"Column {name!r} has levels that differ only by case, spaces, a final full stop or "
+            f"Unicode form: {listing(twins, 4)}. They are kept apart. To merge them, "
+            "use .str.normalize('NFKC').str.strip(' .').str.lower().",
             DataWarning,
         )
     blanks = [level for key in ("", "?", "na", "n/a", "nan") for level in alike.get(key, ())]

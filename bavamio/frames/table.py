@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import pandas as pd
 from ..arrays import Floats
 from ..messages import listing, nearest
 from .damage import check_blank, misread_file, not_numbers
+from .dates import as_times, iso_days
 from .values import Factor, Mask, is_missing, read_column
 
 
@@ -38,17 +39,30 @@ def is_frame(data: Any) -> bool:
 
 def _from_polars(data: Any) -> pd.DataFrame:
     data = data.lazy().collect()
-    # A polars Categorical has no order of its own, so it is text.
-    loose = [name for name, dtype in data.schema.items() if str(dtype).startswith("Categorical")]
-    data = data.cast(dict.fromkeys(loose, str))
+    types = {name: str(dtype) for name, dtype in data.schema.items()}
+    # A polars Categorical has no order of its own, so it is text. Arrow has no 128-bit integers.
+    casts: dict[str, type] = {name: str for name in types if types[name].startswith("Categorical")}
+    casts |= {name: float for name in types if types[name].endswith("Int128")}
+    data = data.cast(casts)
     try:
         frame: pd.DataFrame = data.to_pandas()
     except ImportError:  # without pyarrow
         frame = pd.DataFrame(data.to_dict(as_series=False))
     for name, dtype in data.schema.items():
-        if str(dtype).startswith("Enum"):
+        if types[name].startswith("Enum"):
             frame[name] = pd.Categorical(frame[name], dtype.categories.to_list(), ordered=False)
     return frame
+
+
+def _native(vector: Any) -> Any:
+    """A vector of polars' or Arrow's as one of pandas', so that categories keep their order."""
+    if library_of(vector) == "polars":
+        vector = _from_polars(vector if is_frame(vector) else vector.to_frame())
+    elif library_of(vector) == "pyarrow" and hasattr(vector, "to_pandas"):
+        vector = pd.DataFrame(vector.to_pandas())
+    else:
+        return vector
+    return vector.iloc[:, 0].array if vector.shape[1] == 1 else vector.to_numpy()
 
 
 def _as_frame(data: Any, argument: str) -> pd.DataFrame:
@@ -71,7 +85,7 @@ def _as_frame(data: Any, argument: str) -> pd.DataFrame:
     if hasattr(data, "to_pandas"):
         return pd.DataFrame(data.to_pandas())
     if isinstance(data, Mapping):
-        data = dict(data)
+        data = {name: _native(column) for name, column in data.items()}
         shapes = {name: np.shape(column) for name, column in data.items()}
         sizes = set(shapes.values()) - {()}
         if not sizes:
@@ -97,6 +111,7 @@ class Table:
         self.rows = rows
         self.labels = labels  # None when the rows came without any
         self.argument = argument
+        self.chosen: Mask | None = None  # the rows inside `subset`, if one was given
         self._read: dict[str, tuple[Floats | Factor, str]] = {}
 
     @classmethod
@@ -164,6 +179,32 @@ class Table:
             self._read[name] = read_column(self.series(name), name)
         return self._read[name]
 
+    def instants(self, name: str) -> pd.Series:
+        """A column of times, be they text or objects, with one of pandas' dtypes for them."""
+        self.numbers(name, "time")
+        return pd.Series(as_times(self.series(name), self.column(name)[0]), self.index, name=name)
+
+    def with_columns(self, columns: Mapping[str, Any]) -> Table:
+        """The same rows, with these columns in place of their namesakes or beside them."""
+        frame = self.frame.copy(deep=False).set_axis(self.names, axis=1)
+        for name, values in columns.items():
+            frame[name] = values
+        table = Table(frame, self.rows, self.labels, self.argument)
+        table.chosen = self.chosen
+        return table
+
+    def with_dates(self, names: Iterable[str]) -> Table | None:
+        """With those of these columns that are ISO text as dates; None if there are none."""
+        texts = [name for name in names if name in self and not self.numeric[self.places[name]]]
+        dated = [name for name in texts if iso_days(self.column(name)[0]) is not None]
+        return self.with_columns({k: self.instants(k).array for k in dated}) if dated else None
+
+    def snapshot(self) -> Table:
+        """The table as it is now, whatever its owner does to the frame later."""
+        shared = self.frame is None or int(pd.__version__.partition(".")[0]) >= 3  # copy on write
+        frame = None if self.frame is None else self.frame.copy(deep=not shared)
+        return Table(frame, self.rows, self.labels, self.argument)
+
     def assume_text(self, name: str) -> None:
         """In a table of no rows, where nothing else shows that a column will hold text."""
         self._read[name] = Factor(np.empty(0, dtype=np.intp), (), "text"), "text"
@@ -171,6 +212,8 @@ class Table:
     def numbers(self, name: str, kind: str = "number") -> Floats:
         """A column that has to be numbers, or has to be times."""
         value, found = self.column(name)
+        if kind == "time" and (read := iso_days(value)) is not None:
+            return read
         if (found == "time") != (kind == "time") and not is_missing(value).all():
             was = "dates or durations" if kind == "time" else "numbers"
             raise ValueError(
@@ -199,11 +242,14 @@ class Table:
 
 
 def frame_to_floats(frame: pd.DataFrame) -> Floats:
-    """A numeric frame's values, not copied if they are one block of floats."""
+    """A numeric frame's values, in memory of their own: the frame may be edited later."""
     try:
-        return frame.to_numpy(dtype=np.float64)
+        values = frame.to_numpy(dtype=np.float64)
     except (TypeError, ValueError):  # pandas.NA
-        return frame.astype(np.float64).to_numpy()
+        values = frame.astype(np.float64).to_numpy()
+    # A view is of one block, so the first column tells.
+    view = values.shape[1] < 2 or np.may_share_memory(values, frame.iloc[:, 0].to_numpy())
+    return values.copy(order="K") if view else values
 
 
 def as_numbers(value: Floats | Factor, what: str) -> Floats:
@@ -218,6 +264,7 @@ def as_numbers(value: Floats | Factor, what: str) -> Floats:
 
 def as_series(vector: Any, table: Table, what: str) -> pd.Series:
     """One value for each of the table's rows, from a vector passed beside it."""
+    vector = _native(vector)
     if isinstance(vector, pd.DataFrame) and vector.shape[1] == 1:
         vector = vector.iloc[:, 0]
     if isinstance(vector, pd.Series):

@@ -12,6 +12,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cache
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -26,6 +27,20 @@ Level: TypeAlias = str | bool | int | float
 Mask: TypeAlias = NDArray[np.bool_]
 
 _DAY = np.timedelta64(1, "D")
+# The orders of the Unicode Collation Algorithm.
+_SIGNS = "\t\n\r _-–—,;:!?.·'‘’\"“”«»()[]{}§@*/\\&#%`^°+±÷×<=>|~−≤≥¢$£¥€"
+_ACCENTS = "\u0301\u0300\u0306\u0302\u030c\u030a\u0308\u030b\u0303\u0307\u0338\u0327\u0328\u0304"
+# Letters that sort as accented ones, though Unicode does not take them apart.
+_UNDECOMPOSED = str.maketrans(
+    {
+        "ø": "o\u0338",
+        "ł": "l\u0335",
+        "đ": "d\u0335",
+        "ð": "d\u0336",
+        "æ": "a\u0336e",
+        "œ": "o\u0336e",
+    }
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,12 +130,26 @@ def stored_levels(state: Any) -> tuple[Level, ...]:
 
 
 def collation(level: Level) -> tuple[Any, ...]:
-    """R's order in most locales: by letter, and only then by accent and case."""
+    """R's order in an English locale: by sign, digit or letter, then by accent, then by case."""
     if not isinstance(level, str):
         return (0, level)
-    folded = level.casefold()
-    bare = "".join(c for c in unicodedata.normalize("NFKD", folded) if not unicodedata.combining(c))
-    return (1, [(c.isalpha(), c.isdigit(), c) for c in bare], folded, level.swapcase())
+    folded = unicodedata.normalize("NFKD", level.casefold()).translate(_UNDECOMPOSED)
+    letters, accents = [], []
+    for c in folded:
+        if not unicodedata.combining(c):
+            letters.append(_rank(c))
+            accents.append(-1)
+        else:
+            accents.append(_ACCENTS.index(c) if c in _ACCENTS else ord(c))
+    return (1, letters, accents, level.swapcase(), level)
+
+
+@cache
+def _rank(c: str) -> tuple[int, int]:
+    """Spaces, punctuation, symbols, currencies, digits, letters."""
+    kind = unicodedata.category(c)
+    group = 0 if c.isspace() else 3 if kind == "Sc" else "_PS_NL".find(kind[0])
+    return group, _SIGNS.index(c) if c in _SIGNS else len(_SIGNS) + ord(c)
 
 
 def relabelled(codes: Ints, labels: Sequence[Level | None], kind: str = "text") -> Factor:
@@ -142,22 +171,40 @@ def as_factor(value: Any) -> Factor:
             "numbers of 2^53 or more lose digits, so different labels could merge; convert the "
             "column with astype(str) first"
         )
-    return Factor(codes.astype(np.intp), tuple(map(as_level, uniques.tolist())), "text")
+    labels = [rounded(as_level(number)) for number in uniques.tolist()]
+    if len(set(labels)) < len(labels):
+        return relabelled(codes, labels)
+    return Factor(codes.astype(np.intp), tuple(labels), "text")
+
+
+def rounded(level: Level) -> Level:
+    """As in R, fractions that agree to 15 digits are one level: 0.3 - 0.2 and 0.1."""
+    return as_level(float(f"{level:.15g}")) if isinstance(level, float) else level
+
+
+def places_among(levels: Iterable[Level], known: Sequence[Level]) -> list[int]:
+    """Where each level is among the known ones, or -1."""
+    place = {rounded(level): i for i, level in enumerate(known)}
+    place.update({level: i for i, level in enumerate(known)})
+    return [place.get(level, place.get(rounded(level), -1)) for level in levels]
+
+
+def unknown_levels(what: str, unseen: Sequence[Level], known: Sequence[Level], remedy: str) -> str:
+    return (
+        f"{what} has the level {listing(unseen)}, which the fit did not see; "
+        f"it knows {listing(known, 10)}. {remedy}"
+    )
 
 
 def conform(value: Any, levels: Iterable[Level], what: str | None) -> Ints:
     """Codes over the given levels. Any other level is an error about `what`, or else missing."""
-    factor = as_factor(value)
-    place = {level: i for i, level in enumerate(levels)}
-    unseen = [level for level in factor.used() if level not in place]
-    if unseen and what is not None:
-        numbers = not isinstance(value, Factor) and all(isinstance(k, str) for k in place)
+    factor, known = as_factor(value), tuple(levels)
+    codes: Ints = factor.lookup(places_among(factor.levels, known), np.intp(-1))
+    lost = (codes < 0) & (factor.codes >= 0)
+    if what is not None and lost.any():
+        numbers = not isinstance(value, Factor) and all(isinstance(k, str) for k in known)
         remedy = "Pass the labels, not numbers." if numbers else "Recode or drop those rows."
-        raise ValueError(
-            f"{what} has the level {listing(unseen)}, which the fit did not see; "
-            f"it knows {listing(list(place), 10)}. {remedy}"
-        )
-    codes: Ints = factor.lookup([place.get(level, -1) for level in factor.levels], np.intp(-1))
+        raise ValueError(unknown_levels(what, take(factor, lost).used(), known, remedy))
     return codes
 
 
@@ -173,6 +220,8 @@ def _duration(column: Any) -> Floats:
 
 def read_column(column: pd.Series, name: str) -> tuple[Floats | Factor, str]:
     """A column of any dtype as a value, and its kind: "number", "time" or a factor's kind."""
+    if isinstance(column.dtype, pd.ArrowDtype):
+        column = _from_arrow(column)
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         kind = "ordered" if dtype.ordered else "factor"
@@ -183,9 +232,20 @@ def read_column(column: pd.Series, name: str) -> tuple[Floats | Factor, str]:
         return (logical(numbers), "logical") if dtype.kind == "b" else (numbers, "number")
     if isinstance(dtype, pd.PeriodDtype):
         return days(column.dt.to_timestamp()), "time"
-    if dtype.kind in "Mm" and not isinstance(dtype, pd.ArrowDtype):
+    if dtype.kind in "Mm":
         return (days(column) if dtype.kind == "M" else _duration(column)), "time"
     return _read_objects(column, name)
+
+
+def _from_arrow(column: pd.Series) -> pd.Series:
+    """Arrow's dictionaries as categoricals, in their own order, and its times as NumPy's."""
+    import pyarrow as pa
+
+    values = pa.array(column.array)
+    if pa.types.is_dictionary(values.type) or column.dtype.kind in "Mm":
+        converted: pd.Series = values.to_pandas(date_as_object=False)
+        return converted
+    return column
 
 
 def _read_objects(column: pd.Series, name: str) -> tuple[Floats | Factor, str]:

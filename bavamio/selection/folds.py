@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from numbers import Integral
 from typing import Any
 
@@ -15,11 +16,15 @@ from ..records.fit import Study
 
 Split = tuple[Ints, Ints]  # the rows to train on, and those to test on
 
+_DEFAULT_FOLDS = 10
+
 
 def _classes(study: Study, rows: Rows) -> Ints:
-    """The two classes of a binary response; otherwise one for all."""
-    binary = study.spec.family.binary and np.all((rows.y == 0) | (rows.y == 1))
-    return rows.y.astype(np.intp) if binary else np.zeros(len(rows.y), dtype=np.intp)
+    """What folds are stratified by: the class or the event, and otherwise one for all."""
+    discrete = rows.times is not None or bool(study.spec.coder.classes)
+    if discrete or (study.spec.family.binary and np.all((rows.y == 0) | (rows.y == 1))):
+        return rows.y.astype(np.intp)
+    return np.zeros(len(rows.y), dtype=np.intp)
 
 
 def _shuffled(classes: Ints, rng: np.random.Generator) -> Ints:
@@ -29,9 +34,11 @@ def _shuffled(classes: Ints, rng: np.random.Generator) -> Ints:
 
 
 def make_folds(study: Study, cv: Any, seed: int) -> list[Split]:
+    """From any form of `cv` that scikit-learn takes, or from a fold label for each row."""
     rows = study.rows("Cross-validation")
     n, classes = len(rows.y), _classes(study, rows)
-    if isinstance(cv, Integral | float | str | None):
+    cv = list(cv) if isinstance(cv, Iterator) else _DEFAULT_FOLDS if cv is None else cv
+    if isinstance(cv, Integral | float | str):
         count = checks.whole(cv, "cv", 2)
         if count > n:
             raise ValueError(f"cv={count} folds are more than the {n} rows; use cv={n} or fewer.")
@@ -39,31 +46,71 @@ def make_folds(study: Study, cv: Any, seed: int) -> list[Split]:
         labels[_shuffled(classes, np.random.default_rng(seed))] = np.arange(n) % count
         splits = _from_labels(labels)
     elif hasattr(cv, "split"):
-        splits = [_read_split(pair, n) for pair in cv.split(np.zeros((n, 1)), rows.y)]
-    elif _are_pairs(cv):
-        splits = [_read_split(pair, study.spec.n_given, rows.positions) for pair in cv]
+        splits = _from_splitter(cv, rows, study.spec.n_given)
+    elif (pairs := _pairs(cv)) is not None:
+        splits = [_read_split(pair, study.spec.n_given, rows.positions) for pair in pairs]
     else:
         splits = _from_labels(_read_labels(study, rows, cv))
-    if len(splits) < 2:
-        raise ValueError(f"cv must give at least 2 folds, not {len(splits)}.")
-    for train, test in splits:
-        if len(train) < 3 or not len(test):
-            raise ValueError(
-                f"A fold of cv trains on {len(train)} rows and tests on {len(test)}, but needs 3 "
-                "and 1. Use more folds, or select='posterior', which needs none."
-            )
-        if np.ptp(classes[train]) < np.ptp(classes):
-            raise ValueError(
-                f"A fold of cv trains on one class only: the rarer class has "
-                f"{np.bincount(classes).min()} row(s), and must lie in 2 or more folds. Spread it "
-                "over the folds, or use select='posterior', which needs none."
-            )
+        if len(splits) < 2:
+            raise ValueError(f"cv must give at least 2 folds, not {len(splits)}.")
+    # A split may have lost all its test rows to missing values.
+    splits = [split for split in splits if len(split[1])]
+    if not splits:
+        raise ValueError(
+            "cv gives no split that tests on a row in use. A generator is spent after one fit; "
+            "keep its splits with list()."
+        )
+    for train, _ in splits:
+        _check_training(classes, train, rows.times is not None)
     return splits
 
 
-def _are_pairs(cv: Any) -> bool:
-    pairs = isinstance(cv, list | tuple) and len(cv) > 0 and isinstance(cv[0], list | tuple)
-    return pairs and len(cv[0]) == 2 and isinstance(cv[0][0], np.ndarray | list | range)
+def _check_training(classes: Ints, train: Ints, censored: bool) -> None:
+    remedy = "or use select='posterior', which needs none."
+    if len(train) < 3:
+        raise ValueError(
+            f"A fold of cv trains on {len(train)} rows, but needs 3. Use more folds, {remedy}"
+        )
+    counts = np.bincount(classes)
+    absent = (counts > 0) & (np.bincount(classes[train], minlength=len(counts)) == 0)
+    absent[0] &= not censored  # a survival model can do without censored rows
+    if absent.any():
+        what = (
+            "no event" if censored else "one class only" if len(counts) == 2 else "too few classes"
+        )
+        raise ValueError(
+            f"A fold of cv trains on {what}: the rare outcome has {counts[absent].min()} row(s), "
+            f"and must lie in 2 or more folds. Spread it over the folds, {remedy}"
+        )
+
+
+def _from_splitter(splitter: Any, rows: Rows, n_given: int) -> list[Split]:
+    """It splits the rows in use, unless like PredefinedSplit it was made for those given."""
+    n = len(rows.y)
+    try:
+        pairs = list(splitter.split(rows.X, rows.y))
+    except ValueError as error:
+        if "groups" not in str(error):
+            raise ValueError(f"cv cannot split the {n:,} rows in use: {error}") from None
+        raise ValueError(
+            f"cv is a {type(splitter).__name__}, which needs groups. Pass its splits, as in "
+            "cv=splitter.split(data, groups=data['site']), or the groups as fold labels."
+        ) from None
+    parts = [np.asarray(part) for pair in pairs for part in pair]
+    reach = max((len(p) if p.dtype == bool else p.max(initial=-1) + 1 for p in parts), default=0)
+    if reach > n and n_given > n:
+        return [_read_split(pair, n_given, rows.positions) for pair in pairs]
+    return [_read_split(pair, n) for pair in pairs]
+
+
+def _pairs(cv: Any) -> list[Any] | None:
+    """The (train, test) pairs that cv holds; None if it holds labels."""
+    if not isinstance(cv, Iterable):
+        return None
+    items = list(cv)
+    if items and not (pd.api.types.is_list_like(items[0]) and len(items[0]) == 2):
+        return None
+    return items if not items or all(map(pd.api.types.is_list_like, items[0])) else None
 
 
 def _read_split(pair: Any, n: int, positions: Ints | None = None) -> Split:
@@ -81,9 +128,16 @@ def _read_split(pair: Any, n: int, positions: Ints | None = None) -> Split:
 
 def plain_folds(study: Study, cv: Any, count: int) -> int | Ints:
     """Folds as plain data that a subsample can use again: labels, or else their count."""
-    if isinstance(cv, Integral) or hasattr(cv, "split") or _are_pairs(cv):
-        return count
+    if isinstance(cv, Integral | Iterator | None) or hasattr(cv, "split") or _pairs(cv) is not None:
+        return max(count, 2)
     return _read_labels(study, study.rows("Cross-validation"), cv)
+
+
+def training_study(study: Study, train: Ints | None) -> Study:
+    """The study as a fold must see it: with gaps imputed from its training rows alone."""
+    if train is None or not study.spec.coder.imputes:
+        return study
+    return Study(study.spec, study.spec.coder.refilled(study.rows("Cross-validation"), train))
 
 
 def _from_labels(labels: Ints) -> list[Split]:
@@ -114,11 +168,11 @@ def _read_labels(study: Study, rows: Rows, cv: Any) -> Ints:
 
 
 def make_subsamples(study: Study, count: int, fraction: float, seed: int) -> list[Ints]:
-    """Rows drawn without replacement; a binary response keeps its share of events."""
+    """Rows drawn without replacement; each class, or the events, keep their share."""
     rows = study.rows("Subsampling")
     classes, rng = _classes(study, rows), np.random.default_rng(seed)
     counts = np.bincount(classes)
-    takes = np.maximum(np.floor(fraction * counts + 0.5).astype(np.intp), 1)
+    takes = np.maximum(np.floor(fraction * counts + 0.5).astype(np.intp), counts > 0)
     if takes.sum() < 3:
         raise ValueError(f"fraction={fraction} leaves {takes.sum()} rows, but a fit needs 3.")
     kept = np.concatenate([np.arange(n) < take for n, take in zip(counts, takes, strict=True)])
@@ -126,9 +180,4 @@ def make_subsamples(study: Study, count: int, fraction: float, seed: int) -> lis
 
 
 def subset(rows: Rows, which: Ints) -> Rows:
-    weights, trials, offset = (
-        None if values is None else values[which]
-        for values in (rows.weights, rows.trials, rows.offset)
-    )
-    X = rows.X[which]
-    return Rows(X, rows.y[which], weights, trials, offset, rows.index[which], rows.positions[which])
+    return rows.take(which)

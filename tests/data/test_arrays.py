@@ -45,9 +45,9 @@ def test_clean_floats_are_not_copied_and_names_not_made(order):
     assert made.terms.names[-1] == "x100000" and len(str(made.coder.to_dict())) < 200
 
 
-def test_a_frame_of_floats_is_not_copied(X, y):
+def test_a_frame_of_floats_is_copied(X, y):
     data = pd.DataFrame(X, columns=list("abcd"))
-    assert np.shares_memory(arrays(y, data).data.X, data.to_numpy())
+    assert not np.shares_memory(arrays(y, data).data.X, data.to_numpy())
 
 
 @pytest.mark.parametrize(

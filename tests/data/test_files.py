@@ -32,6 +32,7 @@ def saved(frame=CLEAN, **options):
 def fit(content):
     data = pd.read_csv(io.BytesIO(content if isinstance(content, bytes) else content.encode()))
     with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", ". of 2. rows have a missing value, in 'lab'")
         return full_fit("y ~ .", data).fittedvalues
 
 

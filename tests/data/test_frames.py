@@ -78,7 +78,8 @@ def test_dates_and_durations_are_days_at_the_fit_and_at_predict(frame):
 def test_the_parts_of_a_date_follow_its_own_clock():
     when = pd.to_datetime(["2023-12-31 23:30", "2024-03-04 01:00", None]).tz_localize("US/Pacific")
     formula = "y ~ year(t) + t.dt.month + wday(t) + t.dt.dayofweek + weekdays(t) + format(t, '%m')"
-    made = design(formula, {"y": [1, 2, 3], "t": when})
+    with pytest.warns(DataWarning, match="missing value, in 't'"):
+        made = design(formula, {"y": [1, 2, 3], "t": when})
     assert made.terms.columns[-2:] == ["weekdays(t)[T.Sunday]", "format(t, '%m')[T.12]"]
     expected = [[2023, 12, 1, 6, 1, 1], [2024, 3, 2, 0, 0, 0], [np.nan] * 6]
     assert_array_equal(encode(made, {"t": when}, stored(made.coder)).X, expected)
@@ -150,7 +151,7 @@ class TestMissingCells:
         with pytest.warns(DataWarning, match=r"43 of 60 rows .* 'z' \(40\), 'xna' \(4\)"):
             design("y ~ .", data)
         with pytest.raises(ValueError, match=r"No row is complete.* 'z' \(60\).*dropna"):
-            design("y ~ .", data.assign(z=None))
+            design("y ~ x + z", data.assign(z=None))
         with pytest.raises(ValueError, match=r"'xna' \(4\).*missing='drop'"):
             design("y ~ xna", data, missing="raise")
 
@@ -203,8 +204,10 @@ def test_numbers_stored_as_text_are_refused_unless_made_a_factor(spell, frame):
 
 def test_ids_under_the_dot_are_pointed_out(frame):
     data = frame[["y", "x"]].assign(id=[f"p{i}" for i in range(60)])
-    with pytest.raises(ValueError, match="- id"):
-        design("y ~ .", data)
+    with pytest.warns(DataWarning, match=r"leaves out 'id' \(names"):
+        assert design("y ~ .", data).terms.names == ["x"]
+    with pytest.raises(ValueError, match="'id' .* looks like an id"):
+        design("y ~ . + id", data)
     assert design("y ~ . - id", data).terms.names == ["x"]
     with pytest.warns(DataWarning, match="- id"):
         design("y ~ .", data.assign(id=np.arange(60) + 100))
