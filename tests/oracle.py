@@ -114,7 +114,11 @@ class BruteForce:
         n, terms = len(y), list(blocks)
         w = np.ones(n) if w is None else w / w.mean()
         F = np.ones((n, 1)) if fixed is None else np.column_stack([np.ones(n), fixed])
-        Z = {t: whiten(np.asarray(block, float).reshape(n, -1), w) for t, block in blocks.items()}
+        raw = {t: np.asarray(block, float).reshape(n, -1) for t, block in blocks.items()}
+        Z, root = {}, np.sqrt(w)[:, None]
+        for t, block in raw.items():  # a child counts for what its parents leave of it
+            P = np.hstack([np.ones((n, 1)), *(raw[p] for p in (parents or {}).get(t, ()))])
+            Z[t] = whiten(block - P @ np.linalg.lstsq(P * root, block * root, rcond=None)[0], w)
         lams = LAMS if lams is None else np.asarray(lams, dtype=float)
         level_prior = lam_prior(lams, logistic)
         fit = logistic_fit if logistic else gaussian_fit

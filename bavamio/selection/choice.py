@@ -35,7 +35,7 @@ class Choice:
 
 def whole_path(study: Study, settings: Settings, least: int | None = None) -> Trace:
     """The path up to the size limit, or at least up to a size."""
-    engine, prior = engine_for(Problem(study), settings)
+    engine, prior = engine_for(Problem(study, method=settings.method), settings)
     if not settings.adaptive:
         return grid_path(engine, prior.tau3)[1]
     search = Refined(engine, prior.tau3, settings.seed)
@@ -53,7 +53,7 @@ def choose(study: Study, settings: Settings, pool: Pool) -> Choice:
             study, settings, make_folds(study, settings.cv, settings.seed), pool
         )
         study = validation.whole
-    engine, prior = engine_for(Problem(study), settings)
+    engine, prior = engine_for(Problem(study, method=settings.method), settings)
 
     def best_of(candidates: list[Candidate], trace: Trace) -> int:
         return _first_least(_losses(study, settings, engine, prior, validation, candidates, trace))

@@ -18,11 +18,12 @@ from .choice import choose, whole_path
 from .engine import Engine, engine_for
 from .estimate import estimate
 from .folds import plain_folds
-from .problem import Problem
+from .problem import Problem, with_parents_among
 
 
 def _engine(setup: Setup, purpose: str) -> tuple[Engine, Prior]:
-    return engine_for(Problem(setup.need_study(purpose)), setup.settings)
+    problem = Problem(setup.need_study(purpose), method=setup.settings.method)
+    return engine_for(problem, setup.settings)
 
 
 def _finish(
@@ -133,5 +134,12 @@ def all_criteria(setup: Setup, trace: Trace) -> dict[str, Floats]:
 @one_blas_thread()
 def log_bayes_factors(study: Study, settings: Settings, supports: Sequence[Support]) -> list[float]:
     """Of each set of terms, against the intercept and the included terms."""
-    engine = engine_for(Problem(study), settings)[0]
-    return [engine.log_bayes_factor(engine.problem.renumbered(terms)) for terms in supports]
+    # A power without its lower terms is scored as it was typed.
+    studies = [with_parents_among(study, terms) for terms in supports]
+    engines = {
+        own: engine_for(Problem(own, method=settings.method), settings)[0] for own in set(studies)
+    }
+    return [
+        engines[own].log_bayes_factor(engines[own].problem.renumbered(terms))
+        for own, terms in zip(studies, supports, strict=True)
+    ]
