@@ -14,10 +14,10 @@ if _find_spec("bavamio._core.search") is None:
     )
 
 from . import datasets
-from .api import glm, load, logit, ols, poisson
+from .api import coxph, glm, load, logit, mnlogit, ols, poisson
 from .exceptions import BavamioWarning, ConvergenceWarning, DataWarning, SelectionWarning
 from .records.priors import Prior
-from .results.model import GLM, OLS
+from .results.array_models import GLM, OLS, MNLogit, PHReg
 from .results.path import Path
 from .results.posterior import Posterior
 from .results.results import Results
@@ -31,15 +31,19 @@ __all__ = [
     "BavamioWarning",
     "ConvergenceWarning",
     "DataWarning",
+    "MNLogit",
+    "PHReg",
     "Path",
     "Posterior",
     "Prior",
     "Results",
     "SelectionWarning",
+    "coxph",
     "datasets",
     "glm",
     "load",
     "logit",
+    "mnlogit",
     "ols",
     "poisson",
 ]

@@ -9,8 +9,11 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from .data import from_formula
+from .families import Family
 from .inference import habits
-from .results.model import GLM, OLS, Model, checked_family
+from .results.array_models import GLM, OLS, MNLogit, PHReg
+from .results.model import Model, checked_family
+from .results.parameters import described
 from .results.posterior import Posterior
 from .results.results import Results
 from .storage import loading
@@ -22,31 +25,21 @@ def _build(
     kind: type[M],
     formula: str,
     data: Any,
+    family: Family,
     *,
-    family: Any,
-    link: str | None,
     include: Any,
     heredity: bool,
-    missing: str,
-    **by_row: Any,
+    **options: Any,
 ) -> M:
-    caller = sys._getframe(2)
-    if caller.f_globals is vars(habits) and caller.f_back:  # the wrapper that gives the hints
-        caller = caller.f_back
-    resolved = checked_family(family, link, by_row["exposure"])
-    design = from_formula(
-        formula,
-        data,
-        binomial=resolved.binary,
-        missing=missing,
-        env=ChainMap(dict(caller.f_locals), caller.f_globals),
-        **by_row,
-    )
+    caller = sys._getframe(3)  # past the public function, and its wrapper that gives the hints
+    env = ChainMap(dict(caller.f_locals), caller.f_globals)
+    design = from_formula(formula, data, response=family.response, env=env, **options)
     model = kind.__new__(kind)
-    model._hold(design, resolved, include, heredity)
+    model._hold(design, family, include, heredity)
     return model
 
 
+@described
 @habits.with_hints
 def ols(
     formula: str,
@@ -54,42 +47,45 @@ def ols(
     *,
     weights: Any = None,
     offset: Any = None,
+    subset: Any = None,
     include: Any = None,
     heredity: bool = True,
     missing: str = "drop",
 ) -> OLS:
-    """A linear model whose terms are candidates for selection.
+    """Linear regression, with the formula's terms as candidates for selection.
 
     Parameters
     ----------
-    formula : str
-        In R's dialect or statsmodels', such as ``"y ~ ."`` or ``"log(y) ~ a * b + poly(x, 2)"``.
-    data : data frame
-        From pandas, polars or Dask, or a dict of columns.
-    weights, offset : column name or vector, optional
-        With the meaning that they have in R.
-    include : list of terms or str, optional
-        Terms that are always in and unpenalised: a list, a right-hand side, or ``"."`` for all.
-    heredity : bool
-        Whether an interaction enters only with those of its parents that are in the formula.
-    missing : {"drop", "raise"}
-        What to do with rows that have a missing value.
+    {formula} {data} {weights} {offset} {subset} {include} {heredity} {missing}
+
+    Returns
+    -------
+    OLS
+        The model and its data. Nothing is selected until you call its ``fit()``.
+
+    Examples
+    --------
+    ::
+
+        res = bavamio.ols("log(price) ~ . + I(age^2)", houses).fit()
+        print(res.summary())
+        res.posterior().predict(new_houses, interval="prediction")
     """
     return _build(
         OLS,
         formula,
         data,
-        family="gaussian",
-        link=None,
+        checked_family("gaussian"),
+        weights=weights,
+        offset=offset,
+        subset=subset,
         include=include,
         heredity=heredity,
         missing=missing,
-        weights=weights,
-        offset=offset,
-        exposure=None,
     )
 
 
+@described
 @habits.with_hints
 def glm(
     formula: str,
@@ -97,43 +93,51 @@ def glm(
     family: Any = "gaussian",
     *,
     link: str | None = None,
+    df: float | None = None,
+    power: float | None = None,
     exposure: Any = None,
     weights: Any = None,
     offset: Any = None,
+    subset: Any = None,
     include: Any = None,
     heredity: bool = True,
     missing: str = "drop",
 ) -> GLM:
-    """A generalized linear model whose terms are candidates for selection.
+    """A generalized linear model, with the formula's terms as candidates for selection.
 
     Parameters
     ----------
-    family : str or statsmodels family
-        ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"`` or ``"negative_binomial"``. The
-        last estimates its dispersion; statsmodels' ``NegativeBinomial(alpha=...)`` fixes it.
-    link : str, optional
-        ``"logit"``, ``"probit"`` or ``"cloglog"`` for the binomial; ``"inverse"`` or ``"log"`` for
-        the gamma. The first is the default.
-    exposure : column name or vector, optional
-        The same as an offset of its logarithm.
-    formula, data, weights, offset, include, heredity, missing
-        As for `ols`.
+    {formula} {data} {family} {exposure} {weights} {offset}
+    {subset} {include} {heredity} {missing}
+
+    Returns
+    -------
+    GLM
+        The model and its data. Nothing is selected until you call its ``fit()``.
+
+    Examples
+    --------
+    ::
+
+        bavamio.glm("visits ~ .", patients, "negative_binomial").fit()
+        bavamio.glm("y ~ .", with_outliers, "student").fit().robust_weights
     """
     return _build(
         GLM,
         formula,
         data,
-        family=family,
-        link=link,
+        checked_family(family, link, exposure, df=df, power=power),
+        exposure=exposure,
+        weights=weights,
+        offset=offset,
+        subset=subset,
         include=include,
         heredity=heredity,
         missing=missing,
-        weights=weights,
-        offset=offset,
-        exposure=exposure,
     )
 
 
+@described
 @habits.with_hints
 def logit(
     formula: str,
@@ -141,26 +145,48 @@ def logit(
     *,
     weights: Any = None,
     offset: Any = None,
+    subset: Any = None,
     include: Any = None,
     heredity: bool = True,
     missing: str = "drop",
 ) -> GLM:
-    """Logistic regression: `glm` with the binomial family and the logit link."""
+    """Logistic regression, with the formula's terms as candidates for selection.
+
+    The response is 0 and 1, two levels of which the second is the event, or
+    ``cbind(successes, failures)``. The summary says which level is modelled.
+
+    Parameters
+    ----------
+    {formula} {data} {weights} {offset} {subset} {include} {heredity} {missing}
+
+    Returns
+    -------
+    GLM
+        The model and its data. Nothing is selected until you call its ``fit()``.
+
+    Examples
+    --------
+    ::
+
+        model = bavamio.logit("low ~ age + smoke + factor(race)", births)
+        print(model.fit().summary(exponentiate=True))  # odds ratios
+        print(model.effect("smoke").summary())  # one exposure, adjusted for confounders
+    """
     return _build(
         GLM,
         formula,
         data,
-        family="binomial",
-        link=None,
+        checked_family("binomial"),
+        weights=weights,
+        offset=offset,
+        subset=subset,
         include=include,
         heredity=heredity,
         missing=missing,
-        weights=weights,
-        offset=offset,
-        exposure=None,
     )
 
 
+@described
 @habits.with_hints
 def poisson(
     formula: str,
@@ -169,23 +195,139 @@ def poisson(
     exposure: Any = None,
     weights: Any = None,
     offset: Any = None,
+    subset: Any = None,
     include: Any = None,
     heredity: bool = True,
     missing: str = "drop",
 ) -> GLM:
-    """Poisson regression: `glm` with the Poisson family."""
+    """Poisson regression for counts, with the formula's terms as candidates for selection.
+
+    If the counts vary more than Poisson counts can, the fit warns and names a better family.
+
+    Parameters
+    ----------
+    {formula} {data} {exposure} {weights} {offset} {subset} {include} {heredity} {missing}
+
+    Returns
+    -------
+    GLM
+        The model and its data. Nothing is selected until you call its ``fit()``.
+
+    Examples
+    --------
+    ::
+
+        res = bavamio.poisson("claims ~ .", policies, exposure="years").fit()
+        print(res.summary(exponentiate=True))  # rate ratios
+    """
     return _build(
         GLM,
         formula,
         data,
-        family="poisson",
-        link=None,
+        checked_family("poisson"),
+        exposure=exposure,
+        weights=weights,
+        offset=offset,
+        subset=subset,
         include=include,
         heredity=heredity,
         missing=missing,
+    )
+
+
+@described
+@habits.with_hints
+def coxph(
+    formula: str,
+    data: Any,
+    *,
+    ties: str = "efron",
+    weights: Any = None,
+    offset: Any = None,
+    subset: Any = None,
+    include: Any = None,
+    heredity: bool = True,
+    missing: str = "drop",
+) -> PHReg:
+    """Cox regression for censored times, with the formula's terms as candidates for selection.
+
+    The response is ``Surv(time, status)``, or ``Surv(start, stop, status)`` for rows that enter
+    late. A term ``strata(g)`` gives each level of g a baseline hazard of its own.
+
+    Parameters
+    ----------
+    {formula} {data} {ties} {weights} {offset} {subset} {include} {heredity} {missing}
+
+    Returns
+    -------
+    PHReg
+        The model and its data. Nothing is selected until you call its ``fit()``.
+
+    Examples
+    --------
+    ::
+
+        res = bavamio.coxph("Surv(time, status) ~ . + strata(site)", patients).fit()
+        print(res.summary(exponentiate=True))  # hazard ratios
+        res.predict_survival(new_patients, times=[365, 730])
+    """
+    return _build(
+        PHReg,
+        formula,
+        data,
+        checked_family("cox", ties=ties),
         weights=weights,
         offset=offset,
-        exposure=exposure,
+        subset=subset,
+        include=include,
+        heredity=heredity,
+        missing=missing,
+    )
+
+
+@described
+@habits.with_hints
+def mnlogit(
+    formula: str,
+    data: Any,
+    *,
+    weights: Any = None,
+    subset: Any = None,
+    include: Any = None,
+    heredity: bool = True,
+    missing: str = "drop",
+) -> MNLogit:
+    """Multinomial logistic regression, with the formula's terms as candidates for selection.
+
+    The response is one of several classes. A term enters for all the classes or for none, and no
+    class is a reference: each column's coefficients sum to zero over the classes.
+
+    Parameters
+    ----------
+    {formula} {data} {weights} {subset} {include} {heredity} {missing}
+
+    Returns
+    -------
+    MNLogit
+        The model and its data. Nothing is selected until you call its ``fit()``.
+
+    Examples
+    --------
+    ::
+
+        res = bavamio.mnlogit("species ~ .", penguins).fit()
+        res.posterior().predict(new_penguins)  # a column of probabilities for each class
+    """
+    return _build(
+        MNLogit,
+        formula,
+        data,
+        checked_family("multinomial"),
+        weights=weights,
+        subset=subset,
+        include=include,
+        heredity=heredity,
+        missing=missing,
     )
 
 

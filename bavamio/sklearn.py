@@ -14,7 +14,7 @@ from .arrays import Floats
 from .extras import require
 from .families.registry import FAMILIES
 from .records.priors import Prior
-from .results.model import GLM
+from .results.array_models import GLM
 
 require("sklearn", "scikit-learn", "sklearn", "bavamio.sklearn")
 

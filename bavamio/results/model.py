@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..data import from_arrays
 from ..families import LINKS, Family, resolve_family
 from ..inference import habits
 from ..messages import listing
 from ..parallel import Pool
-from ..records.design import Design, Moments
+from ..records.design import Design, Moments, Terms
 from ..records.fit import ModelSpec, Settings, Setup, Study, Support
 from ..records.priors import Prior, check_prior
 from ..selection.choice import RULES
@@ -26,9 +26,13 @@ class _NotFitted(AttributeError, ValueError):
     """A model was asked for what its results have."""
 
 
-def _with_parents(design: Design, terms: list[int]) -> Support:
-    parents = design.terms.parents
-    return tuple(sorted({*terms, *(parent for t in terms for parent in parents.get(t, ()))}))
+def _with_parents(terms: Terms, given: Collection[int], implied: bool = True) -> Support:
+    """`implied` counts the parents that come from arithmetic, as x is of I(x^2)."""
+    found = set(given)
+    for term in given:
+        skipped = () if implied else terms.implied_parents.get(term, ())
+        found.update(parent for parent in terms.parents.get(term, ()) if parent not in skipped)
+    return tuple(sorted(found))
 
 
 def _check_response(design: Design, family: Family) -> None:
@@ -44,7 +48,8 @@ def _check_response(design: Design, family: Family) -> None:
     else:
         count, value = len(data.y), data.y[0] if len(data.y) else 0.0
         family.check(data.y, name, data.weights is not None or data.trials is not None)
-        constant = bool(np.all(data.y == value))
+        # Every row of a survival model may be an event.
+        constant = data.times is None and bool(np.all(data.y == value))
         if constant and data.offset is not None and np.ptp(data.offset) > 0:
             constant = not family.least_squares and (value == 0 or family.binary)
     if count < 3:
@@ -57,15 +62,16 @@ def _check_response(design: Design, family: Family) -> None:
 
 
 class Model:
-    """What `OLS` and `GLM` share. A model holds data, and fitting does not change it."""
+    """What all models share. A model holds data, and fitting does not change it."""
 
     _study: Study
 
     def _hold(self, design: Design, family: Family, include: Any, heredity: bool) -> None:
         heredity = checks.flag(heredity, "heredity")
+        family = family.with_classes(design.coder.classes)
         _check_response(design, family)
         named = [] if include is None else design.coder.find(include, "include")
-        included = _with_parents(design, named) if heredity else tuple(named)
+        included = _with_parents(design.terms, named) if heredity else tuple(named)
         spec = ModelSpec(
             terms=design.terms,
             coder=design.coder,
@@ -78,7 +84,15 @@ class Model:
             n_given=design.n_given,
             n_missing=design.n_missing,
         )
-        self._study = Study(spec, design.data)
+        self._study, self._named = Study(spec, design.data), named
+
+    def _study_for(self, method: str) -> Study:
+        """In the paper's method an included power does not bring its lower terms with it."""
+        spec = self._study.spec
+        if method != "paper" or not spec.heredity or not spec.terms.implied_parents:
+            return self._study
+        included = _with_parents(spec.terms, self._named, implied=False)
+        return replace(self._study, spec=replace(spec, included=included))
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_") and hasattr(Results, name):
@@ -146,7 +160,7 @@ class Model:
             Show a progress bar; by default for long work in a terminal or a notebook.
         """
         settings = replace(self._settings(method, prior, select, max_size, seed), cv=cv)
-        return Results(fit_study(self._study, settings, Pool(n_jobs, progress)))
+        return Results(fit_study(self._study_for(method), settings, Pool(n_jobs, progress)))
 
     def fit_path(
         self,
@@ -157,8 +171,8 @@ class Model:
     ) -> Path:
         """The whole path, up to the size limit. The arguments are those of `fit`."""
         settings = self._settings(method, prior, None, max_size)
-        setup = Setup(self._study.spec, settings, self._study)
-        return Path(setup, trace_study(self._study, settings), Results)
+        study = self._study_for(method)
+        return Path(Setup(study.spec, settings, study), trace_study(study, settings), Results)
 
     def log_bayes_factor(
         self,
@@ -174,13 +188,12 @@ class Model:
         too. Under ``lam="auto"`` each model's evidence is averaged over lam. `prior` and `method`
         are those of `fit`.
         """
-        spec, settings = self._study.spec, self._settings(method, prior, None, None)
-        supports = []
+        study, settings = self._study_for(method), self._settings(method, prior, None, None)
+        spec, supports = study.spec, []
         for name, given in (("terms", terms), ("against", against)):
             found = set(spec.coder.find(given, name))
             # A power may be weighed without its lower terms; a `:` interaction may not.
-            parents, implied = spec.terms.parents, spec.terms.implied_parents
-            lacking = {p for t in found for p in parents.get(t, ()) if p not in implied.get(t, ())}
+            lacking = set(_with_parents(spec.terms, found, implied=False))
             lacking -= found | set(spec.included)
             if spec.heredity and lacking:
                 raise ValueError(
@@ -189,94 +202,14 @@ class Model:
                     "or build the model with heredity=False."
                 )
             supports.append(tuple(sorted(found)))
-        ours, theirs = log_bayes_factors(self._study, settings, supports)
+        ours, theirs = log_bayes_factors(study, settings, supports)
         return ours - theirs
 
 
-class GLM(Model):
-    """A generalized linear model on arrays. `glm` builds one from a formula.
-
-    Parameters
-    ----------
-    endog : vector
-        The response. For the binomial family it may have two levels, or be two columns of
-        successes and failures.
-    exog : array, data frame or SciPy sparse matrix
-        The candidate columns. A column of ones is taken as the intercept. An array is not copied,
-        so leave it unchanged while the results are in use.
-    family, link, exposure, weights, offset, include, heredity, missing
-        As for `glm`.
-    intercept : bool
-        Whether the model has one.
-    groups : vector, optional
-        A term label for each column; columns with one label enter together.
-    """
-
-    @habits.with_hints
-    def __init__(
-        self,
-        endog: Any,
-        exog: Any,
-        family: Any = "gaussian",
-        *,
-        link: str | None = None,
-        intercept: bool = True,
-        groups: Any = None,
-        weights: Any = None,
-        offset: Any = None,
-        exposure: Any = None,
-        include: Any = None,
-        heredity: bool = True,
-        missing: str = "drop",
-    ) -> None:
-        resolved = checked_family(family, link, exposure)
-        design = from_arrays(
-            endog,
-            exog,
-            binomial=resolved.binary,
-            intercept=intercept,
-            groups=groups,
-            weights=weights,
-            offset=offset,
-            exposure=exposure,
-            missing=missing,
-        )
-        self._hold(design, resolved, include, heredity)
-
-
-class OLS(Model):
-    """A linear model on arrays, with the arguments of `GLM`. `ols` builds one from a formula."""
-
-    @habits.with_hints
-    def __init__(
-        self,
-        endog: Any,
-        exog: Any,
-        *,
-        intercept: bool = True,
-        groups: Any = None,
-        weights: Any = None,
-        offset: Any = None,
-        include: Any = None,
-        heredity: bool = True,
-        missing: str = "drop",
-    ) -> None:
-        design = from_arrays(
-            endog,
-            exog,
-            binomial=False,
-            intercept=intercept,
-            groups=groups,
-            weights=weights,
-            offset=offset,
-            exposure=None,
-            missing=missing,
-        )
-        self._hold(design, resolve_family("gaussian"), include, heredity)
-
-
-def checked_family(family: Any, link: str | None, exposure: Any) -> Family:
-    resolved = resolve_family(family, link)
+def checked_family(
+    family: Any, link: str | None = None, exposure: Any = None, **options: Any
+) -> Family:
+    resolved = resolve_family(family, link, **options)
     if exposure is not None and not LINKS[resolved.link].takes_exposure:
         raise ValueError(
             f"exposure adds its logarithm to the linear predictor, which suits the log and cloglog "
