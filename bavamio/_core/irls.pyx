@@ -244,4 +244,8 @@ cdef class Laplace(Evidence):
         gradient.resize(width)
         gemv(b"T", n, width, 1, self.working.Z, n, point.resid.data(), 0, gradient.data())
         self.working.watch.spend(<double>n * width)
+        if self.working.coupling is not None and not self.working.near(point.curve, slack):
+            self.working.coupling.evaluate(
+                0, n, point.eta.data(), point.resid.data(), point.curve.data()
+            )
         return self.working.reweigh(point.curve, slack)

@@ -10,12 +10,20 @@ from scipy import special
 
 from ..arrays import Floats
 from ..exceptions import BavamioWarning, ConvergenceWarning, DataWarning, SelectionWarning, warn
-from ..messages import listing
+from ..families.student import robust_spread
+from ..messages import counted, listing
+from ..records.design import prior_weights
 from ..records.fit import Estimate, Study
 from .criteria import pearson
 from .engine import Engine
 
 Caution = tuple[str, type[BavamioWarning]]
+
+_MISWEIGHTED = 1.5  # weights that misjudge the evidence by this factor get a warning
+_GROSS = 5.0  # robust standard deviations
+_FALSE_ALARMS = 0.002  # the share of fits to normal noise that may be said to have outliers
+_HARMFUL = 1.1  # outliers that raise the noise variance by a smaller factor are left unsaid
+_SAMPLE = 10_000  # residuals, at least, from which their median deviation is taken
 
 FOLDS_FAILED: Caution = (
     "Some fits in the folds did not converge, so their errors may be wrong.",
@@ -49,8 +57,9 @@ def with_warnings(
             ConvergenceWarning,
         )
     cautions = [*known, *_blurred(study, engine)]
-    if eta is not None and not study.spec.family.dispersed:
-        cautions += _separation(study, engine) + _overdispersion(study, found, eta)
+    if eta is not None:
+        cautions += _weights(study) + _separation(study, engine)
+        cautions += _overdispersion(study, found, eta) + _outliers(study, found, eta)
     for caution in cautions:
         warn(*caution)
     return replace(found, cautions=tuple(message for message, _ in cautions))
@@ -67,33 +76,63 @@ def _blurred(study: Study, engine: Engine) -> list[Caution]:
     return [(message, DataWarning)]
 
 
+def _weights(study: Study) -> list[Caution]:
+    """Where weights count rows, the evidence is sum(w^2) / sum(w) times what one row each gives."""
+    rows, family = study.rows("A check of weights"), study.spec.family
+    weights = rows.weights
+    if weights is None or family.dispersed or _whole(weights):
+        return []
+    if not _whole(rows.y) and _whole(rows.y * prior_weights(rows)):  # rates, with their exposures
+        return []
+    factor = float(np.average(weights, weights=weights))
+    if 1 / _MISWEIGHTED < factor < _MISWEIGHTED:
+        return []
+    effect = (
+        f"{factor:.3g} times too strong: noise is selected and intervals are too narrow"
+        if factor > 1
+        else f"{1 / factor:.3g} times too weak: real terms are missed and intervals are too wide"
+    )
+    message = (
+        f"Under the {family.name} family a row of weight 3 counts as three rows, but these weights "
+        f"are not whole numbers, and make {len(weights):,} rows count as {weights.sum():,.6g}. If "
+        f"they are sampling or relative weights, the evidence is about {effect}. Divide them by "
+        f"{factor:.4g}."
+    )
+    return [(message, DataWarning)]
+
+
+def _whole(values: Floats) -> bool:
+    return bool(np.all(np.abs(values - np.round(values)) <= 1e-9 * np.abs(values)))
+
+
 def _separation(study: Study, engine: Engine) -> list[Caution]:
     """Separation leaves the likelihood of the fixed columns flat in some direction at its mode."""
-    spec, problem = study.spec, engine.problem
-    if not spec.included:
+    spec, problem, family = study.spec, engine.problem, study.spec.family
+    if not (spec.included and problem.n_fixed) or (family.dispersed and not family.quasi):
         return []
-    curve = engine.evidence.mode((), 0, None, 0.0, True).curve
-    information = problem.fixed.T @ (problem.fixed * curve[:, None])
-    if np.linalg.eigvalsh(information).min(initial=np.inf) > 1e-8 * problem.norm:
+    root = np.zeros((problem.n_fixed, problem.n_fixed))
+    root[np.tril_indices(problem.n_fixed)] = engine.evidence.mode((), 0).chol
+    if np.linalg.eigvalsh(root @ root.T)[0] > 1e-8 * problem.norm:
         return []
+    cause = "some rows are fitted perfectly"
+    if family.response == "survival":
+        cause = "they put some events in a perfect order, or are constant within the strata"
     message = (
         f"The included terms ({listing([spec.terms.names[t] for t in spec.included])}) separate "
-        "the response: some rows are fitted perfectly, so their coefficients are as good as "
-        "infinite and their standard errors mean nothing. Take the separating term out of include, "
-        "so that the slab shrinks it."
+        f"the response: {cause}, so their coefficients are as good as infinite and their standard "
+        "errors mean nothing. Take the separating term out of include, so that the slab shrinks it."
     )
     return [(message, DataWarning)]
 
 
 def _overdispersion(study: Study, found: Estimate, eta: Floats) -> list[Caution]:
     rows, family = study.rows("A check of dispersion"), study.spec.family
-    whole = bool(np.all(rows.y == np.round(rows.y)))
     df = float(found.measures.nobs - found.measures.rank)
     remedy = family.overdispersion_remedy(rows.y)
     if df <= 0 or remedy is None:
         return []
     statistic = pearson(study, eta, found.theta)
-    if whole and rows.weights is not None:  # then the weights count rows
+    if rows.weights is not None and _whole(rows.y):  # then the weights count rows
         statistic /= rows.weights.mean()
     if statistic < 1.5 * df or special.chdtrc(df, statistic) > 1e-3:
         return []
@@ -101,5 +140,38 @@ def _overdispersion(study: Study, found: Estimate, eta: Floats) -> list[Caution]
         f"The response is overdispersed: its variance is {statistic / df:.1f} times what the "
         f"{family.name} family allows, so too many terms are selected and intervals are "
         f"too narrow. {remedy}"
+    )
+    return [(message, DataWarning)]
+
+
+def _outliers(study: Study, found: Estimate, eta: Floats) -> list[Caution]:
+    """Residuals are judged by their median deviation, which outliers do not inflate.
+
+    That has about 0.37 of the degrees of freedom of a standard deviation, and Bonferroni's bound
+    on so many gives the limit.
+    """
+    rows, remedy = study.rows("A check for outliers"), study.spec.family.outlier_remedy()
+    if remedy is None or found.measures.df_resid < 5:
+        return []
+    root = np.sqrt(prior_weights(rows))
+    residuals = root * (rows.y - eta)
+    step = max(len(eta) // _SAMPLE, 1) | 1
+    centre, spread = np.median(residuals[::step]), robust_spread(residuals[::step])
+    limit = -special.stdtrit(0.37 * found.measures.df_resid, _FALSE_ALARMS / (2 * len(eta)))
+    sizes = np.abs(residuals - centre)
+    far = np.flatnonzero(sizes > max(limit, _GROSS) * spread)
+    # Many far rows are a skewed or a discrete response; tiny ones are an exact fit's rounding.
+    if not 0 < len(far) <= 0.2 * len(eta) + 1 or spread <= 1e-8 * np.std(root * rows.y):
+        return []
+    inflation = float(residuals @ residuals / np.square(np.delete(residuals, far)).sum())
+    if inflation < _HARMFUL:
+        return []
+    far = far[np.argsort(-sizes[far], kind="stable")]
+    names = listing(rows.index[far[:6]].tolist())
+    names += f" and {len(far) - 6:,} more" if len(far) > 6 else ""
+    message = (
+        f"The residuals have gross outliers, up to {sizes[far[0]] / spread:,.0f} robust standard "
+        f"deviations out, in {counted(len(far), 'row')}: {names}. They make the noise variance "
+        f"{inflation:,.1f} times what the other rows give, and can hide real terms. {remedy}"
     )
     return [(message, DataWarning)]

@@ -27,7 +27,9 @@ from ..records.priors import (
     size_prior,
     term_log_odds,
 )
+from .dispersion import deviance_share
 from .problem import Problem
+from .stacked import stacked
 
 MAX_NEWTON_STEPS = 200
 
@@ -40,6 +42,7 @@ class Limit(NamedTuple):
 
 
 def limit_for(problem: Problem, max_size: int | None) -> Limit:
+    problem = stacked(problem)
     if max_size is not None:
         return Limit(min(max_size, problem.n_terms), problem.n_columns)
     room = max(problem.count - problem.n_fixed - 1, 0)
@@ -71,39 +74,31 @@ class Engine:
         limit: Limit,
         log_odds: Floats | None = None,
     ) -> None:
+        problem = stacked(problem)
         self.problem, self.slab, self.limit = problem, slab, limit
         self.sizes = size_prior(problem.n_terms, limit.terms, rule)
         space = Space(
             problem.starts, problem.parent_starts, problem.parents, self.sizes, limit.columns
         )
         self.df = self.extra = 0.0
-        if problem.family.dispersed:
-            self.df = problem.count - problem.n_fixed + 2 * slab.tau1
-            self.df += slab.free_mean and problem.intercept
-            self.df = problem.count if slab.kind == Kind.BIC else max(self.df, 1e-9)
-            self.extra = 2 * slab.tau2 / (problem.unit**2 if problem.family.least_squares else 1.0)
-        scoring = (
-            slab.kind,
-            slab.values,
-            slab.log_weights,
-            self.df,
-            self.extra,
-            problem.nobs,
-            problem.norm,
-        )
-        self.evidence: Evidence
-        if problem.family.least_squares:
-            self.working = WorkingSet(problem.columns, space, response=problem.response)
-            self.evidence = LeastSquares(self.working, *scoring)
-        else:
-            self.working = WorkingSet(problem.columns, space, fixed=problem.fixed)
-            loss = problem.family.loss(problem.response, problem.rows.weights)
-            offset = problem.rows.offset / problem.unit
-            start = _start(problem, loss, offset)
-            self.evidence = Laplace(self.working, loss, offset, start, MAX_NEWTON_STEPS, *scoring)
+        family = problem.family
+        if family.dispersed and not family.own_scale:
+            self.df = problem.count - problem.n_fixed + (slab.free_mean and problem.intercept)
+            self.df = problem.count if slab.kind == Kind.BIC else self.df
+            self.df *= _deviance_share(problem, space)
+            self.df = max(self.df + 2 * slab.tau1, 1e-9)
+            self.extra = 2 * slab.tau2 / self.dispersion_unit
+        self.evidence = _evidence(problem, space, slab, df=self.df, extra=self.extra)
+        self.working = self.evidence.working
         self.log_odds = np.zeros(problem.n_terms) if log_odds is None else log_odds
         self.evidence.favour(self.log_odds)
         self.loaded: Ints = np.zeros(0, dtype=np.intp)
+
+    @property
+    def dispersion_unit(self) -> float:
+        """The dispersion, for a row of the mean weight, that is one in standard units."""
+        problem = self.problem
+        return problem.unit**2 if problem.family.least_squares else problem.units.dispersion
 
     def load(self, terms: Ints) -> None:
         """Make these terms and their parents the working set."""
@@ -162,16 +157,34 @@ class Engine:
         )
 
 
+def _evidence(problem: Problem, space: Space, slab: Slab, *, df: float, extra: float) -> Evidence:
+    scoring = (slab.kind, slab.values, slab.log_weights, df, extra, problem.nobs)
+    if problem.family.least_squares:
+        working = WorkingSet(problem.columns, space, response=problem.response)
+        return LeastSquares(working, *scoring, problem.norm)
+    working = WorkingSet(problem.columns, space, fixed=problem.fixed)
+    if problem.family.coupled:
+        working.coupling = problem.loss()
+    loss, offset = problem.loss(), problem.rows.offset / problem.unit
+    start = _start(problem, loss, offset)
+    # The ridge that keeps the fixed columns finite must not pull at a response's distant origin.
+    norm = problem.norm / max(start @ start, 1.0) if problem.family.own_scale else problem.norm
+    return Laplace(working, loss, offset, start, MAX_NEWTON_STEPS, *scoring, norm)
+
+
+def _deviance_share(problem: Problem, space: Space) -> float:
+    if not problem.family.quasi:
+        return 1.0
+    slab = ridge_slab(Prior(lam=1.0), problem.family, "refined")
+    return deviance_share(
+        problem, lambda: _evidence(problem, space, slab, df=problem.count, extra=0.0)
+    )
+
+
 def _start(problem: Problem, loss: Loss, offset: Floats) -> Floats:
     """Coefficients of the fixed columns from which Newton's method can begin."""
-    weights, y, total = problem.rows.weights, problem.response, problem.rows.total
-    mean = float(weights @ y) / total
-    top = 1 - 1e-6 if problem.family.binary else np.inf
-    link = LINKS[problem.family.link].forward
-    flat = np.full(len(y), link(np.clip(mean, 1e-6, top)))
-    targets = [flat - offset]
-    if LINKS[problem.family.link].positive:  # the predictor must be positive in every row
-        targets += [flat - offset.min(), link((y + mean) / 2) - offset]
+    weights, total = problem.rows.weights, problem.rows.total
+    targets = problem.family.starts(problem.units.y, problem.units.weights, offset)
     starts = [problem.fixed.T @ (weights * target) / total for target in targets]
     values = [loss(offset + problem.fixed @ start)[0] for start in starts]
     best = int(np.argmin(np.nan_to_num(values, nan=np.inf, posinf=np.inf)))
@@ -185,11 +198,15 @@ def _start(problem: Problem, loss: Loss, offset: Floats) -> Floats:
 
 def resolve_prior(problem: Problem, settings: Settings) -> Prior:
     """The prior with numbers for the paper's rules, and for lam where the path needs one."""
-    prior = settings.prior
+    prior, problem = settings.prior, stacked(problem)
     if prior == "paper":
         return paper_prior(problem.count, problem.n_columns)
     if isinstance(prior, str):
         y, weights = problem.response, problem.rows.weights
+        if problem.family.coupled:  # no one number is the response: take the empty model's scores
+            loss, offset = problem.loss(), problem.rows.offset
+            y = loss(offset + problem.fixed @ _start(problem, loss, offset))[1]
+            y = y / np.where(weights > 0, weights, 1.0)
         if not problem.family.least_squares:
             y = (y - weights @ y / problem.rows.total) * problem.root
         squares = (
@@ -209,6 +226,7 @@ def log_odds_for(problem: Problem, prior: Prior) -> Floats | None:
 
 def engine_for(problem: Problem, settings: Settings) -> tuple[Engine, Prior]:
     """An engine with the fit's own priors and size limit."""
+    problem = stacked(problem)
     prior = resolve_prior(problem, settings)
     slab = ridge_slab(prior, problem.family, settings.method)
     limit = limit_for(problem, settings.max_size)

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..families import LINKS
 from ..records.design import Moments, Rows, prior_weights
 from ..records.fit import Estimate, Study, Trace
 from ..records.priors import Prior, ridge_slab
@@ -43,13 +42,15 @@ def estimate(
         objective = engine.evidence.mode(terms, engine.slab.level(lam)).objective
         df = problem.count - m + 2 * prior.tau1
         variance = (max(objective, 0.0) + engine.extra) / df
-        noise = variance * problem.unit**2 * (mean_weight or 1.0)
+        noise = variance * engine.dispersion_unit * (mean_weight or 1.0)
     else:
-        weights = problem.rows.weights * family.information(fit / problem.unit, theta)
-        Z = np.hstack([problem.fixed, Z]) * np.sqrt(weights)[:, None]
-        information = Z.T @ Z
-        noise = measures.scale
-        variance = noise / (mean_weight or 1.0) if family.dispersed else 1.0
+        Z, units = np.hstack([problem.fixed, Z]), problem.units
+        information = family.curvature(Z, units.y, fit / problem.unit, units.weights, theta)
+        noise, variance = measures.scale, 1.0
+        if family.own_scale:
+            df = max(measures.df_resid, 1)
+        elif family.dispersed:
+            variance = noise / (engine.dispersion_unit * (mean_weight or 1.0))
     ridge = np.full(len(information), lam)
     ridge[:m] = 0.0 if family.least_squares else 1e-13 * problem.norm
     values, vectors = np.linalg.eigh(information + np.diag(ridge))
@@ -93,14 +94,17 @@ def _null_deviance(study: Study, problem: Problem, theta: float) -> float:
     if family.least_squares:
         eta = eta + problem.rows.y_mean
     elif problem.intercept:
-        eta = eta + _null_intercept(study, data, theta)
-    return family.deviance(data.y, eta, weights, theta)
+        eta = _null_eta(study, data, theta)
+    elif family.classes:
+        eta = np.zeros((len(eta), len(family.classes)))
+    return family.deviance(data.outcome, eta, weights, theta)
 
 
-def _null_intercept(study: Study, rows: Rows, theta: float) -> float:
+def _null_eta(study: Study, rows: Rows, theta: float) -> Floats:
     family = study.spec.family
-    if rows.offset is None:
-        return float(LINKS[family.link].forward(np.average(rows.y, weights=prior_weights(rows))))
+    eta = family.null_eta(rows.y, prior_weights(rows)) if rows.offset is None else None
+    if eta is not None:
+        return eta
     family = replace(family, theta=theta) if family.estimates_theta else family
     terms = replace(
         study.spec.terms, names=(), columns=(), term_of=np.zeros(0, np.intp), parents={}
@@ -108,4 +112,4 @@ def _null_intercept(study: Study, rows: Rows, theta: float) -> float:
     spec = replace(study.spec, terms=terms, family=family, included=())
     problem = Problem(Study(spec, replace(rows, X=np.zeros((len(rows.y), 0)))))
     engine = Engine(problem, ridge_slab(Prior(lam=1), family, "refined"), None, Limit(0, 0))
-    return float(engine.solve((), 0).coef[0]) * problem.unit
+    return problem.rows.offset + engine.solve((), 0).coef[0] * problem.unit
