@@ -21,10 +21,10 @@ from ..formula.lookup import Structure, find_terms
 from ..formula.recipe import Recipe
 from ..frames.matrices import check_finite
 from ..frames.table import Table
-from ..frames.values import Block, Factor, Varying, as_factor, conform
+from ..frames.values import Block, Factor, Varying, as_factor, conform, is_missing, relabelled
 from ..records.design import NewRows, Part, Rows
 from . import rows
-from .base import BaseCoder, held, reference_first, shared_from_dict
+from .base import BaseCoder, categorical, held, reference_first, shared_from_dict
 from .imputing import Medians
 from .layout import Layout, Variable
 from .levels import UNSEEN, Coded
@@ -94,7 +94,7 @@ class FormulaCoder(BaseCoder):
 
     def _value(self, v: int, table: Table, unseen: str) -> Varying | Coded:
         own = self.layout.variables[v]
-        value = own.read(table)
+        value = _read_new(own, table)
         if self.medians is not None:
             value = self.medians.fill(v, own, value, table)
         if own.coding is None or isinstance(value, Block):
@@ -247,6 +247,21 @@ class FormulaCoder(BaseCoder):
             medians=Medians.from_dict(state["medians"], variables) if "medians" in state else None,
             **shared_from_dict(state, codings),
         )
+
+
+def _read_new(own: Variable, table: Table) -> Varying:
+    """A variable in new rows. A new label has no place in an order, so it skips the expression."""
+    if own.recipe is None or own.coding is None or list(own.inputs.values()) != ["ordered"]:
+        return own.read(table)
+    ((name, known),) = own.recipe.levels.items()
+    given = table.column(name)[0]
+    codes = conform(given, known, None)
+    new = (codes < 0) & ~is_missing(given)
+    if not (isinstance(given, Factor) and new.any()):
+        return own.read(table)
+    value = as_factor(own.read(table.with_columns({name: categorical(codes, known)})))
+    codes = np.where(new, len(value.levels) + given.codes, value.codes)
+    return relabelled(codes, [*value.levels, *given.levels])
 
 
 def _variable_to_dict(own: Variable) -> str | dict[str, Any]:

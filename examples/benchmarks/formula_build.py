@@ -35,7 +35,7 @@ def main():
         names = [f"x{j + 1}" for j in range(width)]
         values = np.random.default_rng(0).normal(size=(ROWS, width + 1))
         data = pd.DataFrame(values, columns=["y", *names])
-        build = partial(from_formula, data=data, binomial=False)
+        build = partial(from_formula, data=data)
         dot, explicit, again = (
             seconds(work, options.repeats)
             for work in (

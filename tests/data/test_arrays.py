@@ -15,7 +15,7 @@ from bavamio.data import from_arrays
 
 
 def arrays(y, X, binomial=False, **options):
-    return from_arrays(y, X, binomial=binomial, **options)
+    return from_arrays(y, X, response="binary" if binomial else "number", **options)
 
 
 @pytest.fixture

@@ -78,7 +78,7 @@ def places(state, path=()):
 def test_damage_anywhere_gives_a_value_error_or_a_working_coder(kind, junk, frame):
     whole, data, count = VERSION_1, ROW, 9
     if kind == "arrays":
-        whole, data, count = from_arrays(frame.y, frame[["x", "o"]], binomial=False), frame, 2
+        whole, data, count = from_arrays(frame.y, frame[["x", "o"]]), frame, 2
         whole = whole.coder.to_dict()
     for *path, last in places(whole):
         state = owner = copy.deepcopy(whole)
