@@ -150,6 +150,10 @@ class Family(ABC):
         value = self.twice_loss(y, eta, weights, theta) - self.least_twice_loss(y, weights, theta)
         return max(float(value), 0.0)
 
+    def sample_size(self, y: Floats) -> int:
+        """The n of BIC."""
+        return len(y)
+
     def pearson(self, y: Floats, eta: Floats, weights: Floats, theta: float) -> float:
         mu = self.mean(eta)
         return float(weights @ ((y - mu) ** 2 / (self.variance(mu, theta) + 1e-300)))

@@ -140,6 +140,10 @@ class Cox(Family):
         sets = self.risk_sets(y, weights)
         return max(2 * (sets.loss(np.ascontiguousarray(eta))[0] - sets.least_loss()), 0.0)
 
+    def sample_size(self, y: Floats) -> int:
+        """The events, as in R (Volinsky and Raftery, 2000)."""
+        return int(np.count_nonzero(y[:, 2]))
+
     def held_out_loss(
         self, y: Floats, eta: Floats, weights: Floats, split: tuple[Ints, Ints], theta: float
     ) -> float:
