@@ -12,6 +12,7 @@ from ..families import Family
 from .design import Coder, Moments, Rows, Terms
 from .linear import Linear
 from .priors import Prior
+from .survival import Baseline, SurvivalFacts
 
 Support = tuple[int, ...]  # terms, ascending
 
@@ -171,6 +172,9 @@ class Fit:
     estimate: Estimate
     rule: str  # a `select`; or "size", from `at`; or "best", from the posterior
     eta: Floats | None  # the linear predictor of each row, if the rows are held
+    # What a saved Cox model keeps in place of its rows.
+    survival: SurvivalFacts | None = None
+    averaged_baseline: Baseline | None = None
 
     @property
     def spec(self) -> ModelSpec:

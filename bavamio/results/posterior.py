@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .. import checks
-from ..inference import coefficients, habits, prediction
+from ..inference import coefficients, habits, prediction, survival
 from ..plots import term_plots
 from ..records import labels
 from ..records.fit import Fit
 from ..records.posterior import Average, Details
+from ..records.survival import Baseline
 from ..selection.fitting import all_criteria, fit_with_terms
 from ..storage import saving
 from ..tables import contents
@@ -155,6 +158,32 @@ class Posterior:
         draws = self._details.draws if prediction.needs_draws(request) else None
         return prediction.predict_averaged(request, mean, draws, self._fit.estimate.mean_weight)
 
+    def predict_survival(
+        self,
+        newdata: Any = None,
+        times: Any = None,
+        *,
+        strata: Any = None,
+        offset: Any = None,
+        unseen: str = "raise",
+    ) -> pd.DataFrame:
+        """A Cox model's curves, averaged over models. See `Results.predict_survival`."""
+        survival.check(self._fit, "predict_survival")
+        return survival.curves(
+            self._fit,
+            self._details.draws.linear,
+            self._baseline,
+            newdata,
+            times=times,
+            strata=strata,
+            offset=offset,
+            unseen=unseen,
+        )
+
+    @cached_property
+    def _baseline(self) -> Baseline:
+        return survival.averaged_baseline(self._fit, self._details)
+
     def summary(self, alpha: float = 0.05, *, max_rows: int | None = 20) -> Summary:
         """The averaged coefficients, the inclusion probabilities and the most probable models.
 
@@ -199,7 +228,8 @@ class Posterior:
             them; `best_results` and whatever averages over the fit's rows do.
         """
         all_criteria(self._fit.setup, self._fit.trace)
-        saving.save_posterior(self._average, self._details, path, data)
+        average = replace(self._average, fit=survival.for_saving(self._fit, self._details))
+        saving.save_posterior(average, self._details, path, data)
 
     def plot_models(self, ax: Axes | None = None, *, n: int = 10, max_rows: int = 30) -> Axes:
         """Which terms the most probable models have, with the fit's own model marked.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,16 +12,18 @@ import pandas as pd
 
 from .. import checks
 from ..exceptions import warn
-from ..inference import coefficients, habits, prediction
+from ..inference import coefficients, habits, prediction, survival
 from ..parallel import Pool, one_blas_thread
 from ..plots import canvas, path_plots, residual_plots, term_plots
 from ..posterior.enumerated import DISPLAY_WORK, SUMMARY_WORK, enumerated
 from ..posterior.exploration import Exploration
 from ..posterior.subsampling import selection_shares
 from ..records import labels
+from ..records.design import prior_weights
 from ..records.fit import Fit
 from ..records.posterior import Enumerated, PosteriorSettings
 from ..records.priors import Prior
+from ..records.survival import SurvivalFacts
 from ..selection.fitting import all_criteria
 from ..storage import saving
 from ..tables import contents
@@ -233,6 +236,67 @@ class Results:
         )
         return prediction.predict_one(request, self._estimate)
 
+    def predict_survival(
+        self,
+        newdata: Any = None,
+        times: Any = None,
+        *,
+        strata: Any = None,
+        offset: Any = None,
+        unseen: str = "raise",
+    ) -> pd.DataFrame:
+        """For a Cox model, each row's probability of being free of the event at each time.
+
+        Parameters
+        ----------
+        newdata : data frame or matrix, optional
+            By default, the rows of the fit.
+        times : number or vector, optional
+            By default zero, every time of an event, and the end of follow-up.
+        strata : vector, optional
+            The new rows' strata, if the fit took them as a vector.
+        offset, unseen
+            As for `predict`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each row given, and a column for each time.
+        """
+        survival.check(self._fit, "predict_survival")
+        baseline = self._survival.baseline
+        return survival.curves(
+            self._fit,
+            self._estimate.mode,
+            baseline,
+            newdata,
+            times=times,
+            strata=strata,
+            offset=offset,
+            unseen=unseen,
+        )
+
+    @cached_property
+    def _survival(self) -> SurvivalFacts:
+        return survival.facts(self._fit)
+
+    @property
+    def concordance(self) -> float | None:
+        """For a Cox model, the share of comparable pairs whose risks are in the right order.
+
+        It is Harrell's C on the rows of the fit, so new rows will score somewhat lower.
+        """
+        return self._survival.concordance if self._spec.family.response == "survival" else None
+
+    @property
+    def robust_weights(self) -> pd.Series | None:
+        """For Student's errors, how much each row counts: about 1, and near 0 for an outlier."""
+        rows, eta = self._fit.rows("robust_weights")
+        found = self._spec.family.robust_weights(
+            rows.y, eta, prior_weights(rows), self._estimate.theta
+        )
+        return None if found is None else pd.Series(found, index=rows.index, name="weight")
+
     def posterior(
         self,
         slab: str | None = None,
@@ -391,7 +455,7 @@ class Results:
             `posterior`, `at`, `refit`, `fittedvalues` and `resid` do.
         """
         all_criteria(self._fit.setup, self._fit.trace)
-        saving.save(self._fit, self._small_posterior(), path, data)
+        saving.save(survival.for_saving(self._fit), self._small_posterior(), path, data)
 
     def plot_path(self, ax: Axes | None = None, *, max_labels: int = 12) -> Axes:
         """Coefficients per standard deviation along the path, with the selected model marked.
