@@ -72,6 +72,31 @@ def pvalues(fit: Fit) -> pd.Series:
     return pd.Series(two_sided(statistics.to_numpy(), fit.estimate.df), statistics.index)
 
 
+def term_pvalues(fit: Fit) -> dict[int, float]:
+    """Wald's test of each term that has several columns: by F, or by chi-squared for a GLM."""
+    found, classes = fit.estimate, fit.estimate.mode.classes
+    owners, found_p = fit.spec.terms.term_of[found.mode.columns], {}
+    for term in np.unique(owners).tolist():
+        rows = 1 + np.flatnonzero(owners == term)
+        root = found.root[rows].reshape(len(rows), -1, classes).swapaxes(1, 2)
+        root, coef = root.reshape(len(rows) * classes, -1), found.mode.coef[rows].ravel()
+        errors = np.linalg.norm(root, axis=1)
+        used = errors > 0  # not the aliased columns
+        steps, _, df, _ = np.linalg.lstsq(
+            root[used] / errors[used, None], coef[used] / errors[used], rcond=1e-10
+        )
+        if len(coef) > 1 and df:
+            found_p[term] = wald_tail(float(steps @ steps) / df, df, found.df)
+    return found_p
+
+
+def wald_tail(statistic: float, df1: int, df2: float) -> float:
+    """The p-value of an F statistic, whose second degrees of freedom may be infinite."""
+    if np.isinf(df2):
+        return float(special.chdtrc(df1, df1 * statistic))
+    return float(special.fdtrc(df1, df2, statistic))
+
+
 def two_sided(statistics: Floats, df: Any) -> Floats:
     """P-values under the t distribution, which is the normal if df is infinite."""
     tails: Floats = special.stdtr(df, -np.abs(statistics))

@@ -11,9 +11,9 @@ import pandas as pd
 from scipy import special
 
 from .. import checks
-from ..arrays import Floats, Matrix, take_columns
+from ..arrays import Floats, Ints, Matrix, take_columns
 from ..exceptions import DataWarning, warn
-from ..families import LINKS
+from ..families import LINKS, Family
 from ..records.design import prior_weights
 from ..records.fit import Estimate, ModelSpec, Setup
 from ..records.linear import Linear
@@ -35,6 +35,7 @@ class Request:
     linear_scale: bool
     interval: str | None
     alpha: float
+    whole: tuple[Ints, Matrix] | None = None  # of new rows: every column of the terms, and its X
 
     def answer(self, mean: Floats, bounds: Floats | None) -> pd.Series | pd.DataFrame:
         if bounds is None:
@@ -52,6 +53,12 @@ class Request:
         if self.weights is not None:
             return self.weights
         if mean_weight is None or not self.spec.family.dispersed:
+            if mean_weight is not None and self.spec.family.binary:
+                warn(
+                    "The fit has trials or weights but the new rows have none, so their prediction "
+                    "intervals are those of a single trial. Pass the trials as weights=.",
+                    DataWarning,
+                )
             return np.ones(len(self.offset))
         warn(
             "The fit has weights but the new rows have none, so their prediction intervals are "
@@ -78,6 +85,7 @@ def make_request(
     interval: str | None,
     alpha: float,
     extras: dict[str, Any],
+    unseen: str = "raise",
 ) -> Request:
     spec, study = setup.spec, setup.study
     checks.one_of(which, "which", ("mean", "linear"))
@@ -85,6 +93,7 @@ def make_request(
     alpha = checks.number(alpha, "alpha", 0, 1)
     if interval == "prediction" and which == "linear" and not spec.family.least_squares:
         raise ValueError("A prediction interval is for a response, so it needs which='mean'.")
+    whole = None
     if newdata is None:
         given = [name for name, value in extras.items() if value is not None]
         if given:
@@ -96,10 +105,13 @@ def make_request(
         weights: Floats | None = prior_weights(rows)
     else:
         terms = np.union1d(spec.terms.term_of[linear.columns], spec.included).astype(np.intp)
-        new = spec.coder.encode(newdata, terms.tolist(), **extras)
+        new = spec.coder.encode(newdata, terms.tolist(), unseen=unseen, **extras)
         X, offset, weights, index = new.X, new.offset, new.weights, new.index
+        if new.trials is not None and extras.get("weights") is None:  # which would be the trials
+            weights = new.trials if weights is None else weights * new.trials
+        whole = spec.terms.columns_of(terms), X
         if X.shape[1] > len(linear.columns):
-            X = take_columns(X, np.searchsorted(spec.terms.columns_of(terms), linear.columns))
+            X = take_columns(X, np.searchsorted(whole[0], linear.columns))
     X = X if isinstance(X, np.ndarray) else X.tocsr()
     offset = np.zeros(len(index)) if offset is None else offset
     return Request(
@@ -111,6 +123,7 @@ def make_request(
         linear_scale=which == "linear",
         interval=interval,
         alpha=alpha,
+        whole=whole,
     )
 
 
@@ -168,13 +181,16 @@ def predict_one(request: Request, estimate: Estimate) -> pd.Series | pd.DataFram
     return request.answer(mean, np.sort(ends, axis=1))
 
 
-def _curved(request: Request) -> bool:
+def is_curved(family: Family) -> bool:
     """A mean that is not linear in the coefficients is averaged over draws of them.
 
     Under the inverse link that average does not exist, so the linear predictor is averaged.
     """
-    link = request.spec.family.link
-    return not request.linear_scale and link != "identity" and not LINKS[link].positive
+    return family.link != "identity" and not LINKS[family.link].positive
+
+
+def _curved(request: Request) -> bool:
+    return not request.linear_scale and is_curved(request.spec.family)
 
 
 def needs_draws(request: Request) -> bool:

@@ -24,13 +24,8 @@ def _is_logarithm(response: str) -> bool:
 def name(spec: ModelSpec) -> str:
     """What the exponential of a coefficient is, such as "odds ratio"."""
     family = spec.family
-    ratio = getattr(
-        family,
-        "ratio",
-        {"logit": "odds ratio", "log": "rate ratio", "cloglog": "hazard ratio"}.get(family.link),
-    )
-    if ratio is not None:
-        return ratio
+    if family.ratio is not None:
+        return family.ratio
     remedy = "Use marginal_effects() for effects on the response's scale."
     if family.link == "identity":
         if _is_logarithm(spec.response):

@@ -90,3 +90,17 @@ def test_a_timestamp_column_keeps_its_digits():
         plain.predict(X, interval="confidence"),
         atol=1e-5,
     )
+
+
+def test_new_rows_bring_their_own_trials():
+    data = {"x": np.linspace(-1, 1, 40), "n": np.tile([10, 400], 20)}
+    data["k"] = np.random.default_rng(0).binomial(data["n"], expit(data["x"]))
+    res = bavamio.logit("cbind(k, n - k) ~ x", data).fit()
+    for source in (res, res.posterior()):
+        own = source.predict(interval="prediction")[:4]
+        new = {"x": data["x"][:4], "n": data["n"][:4]}
+        np.testing.assert_allclose(source.predict(new, interval="prediction"), own)
+        passed = source.predict({"x": new["x"]}, interval="prediction", weights=new["n"])
+        np.testing.assert_allclose(passed, own)
+        with pytest.warns(bavamio.DataWarning, match="single trial"):
+            source.predict({"x": [0.0]}, interval="prediction")
