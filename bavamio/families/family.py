@@ -58,6 +58,7 @@ class Family(ABC):
     coupled: ClassVar[bool] = False  # the loss's Hessian in eta is not diagonal
     response: ClassVar[str] = "number"  # or "binary", "classes" or "survival"
     ratios: ClassVar[Mapping[str, str]] = {}  # by link: what exp(coefficient) is
+    cannot_simulate: ClassVar[str | None] = None  # why there are no draws of a new response
 
     @property
     def classes(self) -> tuple[Any, ...]:
@@ -154,6 +155,10 @@ class Family(ABC):
         """The n of BIC."""
         return len(y)
 
+    def residuals(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        """What was observed, less what was expected."""
+        return y - self.mean(eta)
+
     def pearson(self, y: Floats, eta: Floats, weights: Floats, theta: float) -> float:
         mu = self.mean(eta)
         return float(weights @ ((y - mu) ** 2 / (self.variance(mu, theta) + 1e-300)))
@@ -186,11 +191,11 @@ class Family(ABC):
     ) -> float:
         """With every constant. `weights` have the trials in them."""
 
-    @abstractmethod
     def simulate(
         self, rng: np.random.Generator, mu: Floats, *, weight: float, scale: Any, theta: Any
     ) -> Floats:
         """A response of this weight for each mean."""
+        raise ValueError(self.cannot_simulate)
 
     @abstractmethod
     def normal_scores(

@@ -33,6 +33,10 @@ class Multinomial(Family):
     ratios = {"logit": "odds ratio"}
     coupled = True
     response = "classes"
+    cannot_simulate = (
+        "Classes have no order, and their probabilities already say how uncertain a new one is. "
+        "Use interval='confidence' for the uncertainty of those."
+    )
 
     @property
     def classes(self) -> tuple[Any, ...]:
@@ -71,6 +75,9 @@ class Multinomial(Family):
     def variance(self, mu: Floats, theta: float) -> Floats:
         return mu * (1 - mu)
 
+    def residuals(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        return (y[:, None] == np.arange(len(self.levels))) - self.mean(eta)
+
     def curvature(self, Z: Floats, y: Floats, eta: Floats, weights: Floats, theta: float) -> Floats:
         """For stacked columns."""
         loss = self.loss(y, weights)
@@ -88,14 +95,6 @@ class Multinomial(Family):
         scale: float,
     ) -> float:
         return -0.5 * self.twice_loss(y, eta, weights, theta)
-
-    def simulate(
-        self, rng: np.random.Generator, mu: Floats, *, weight: float, scale: Any, theta: Any
-    ) -> Floats:
-        raise ValueError(
-            "A class has no prediction interval: its probabilities say how uncertain it is. Use "
-            "interval='confidence' for the uncertainty of those."
-        )
 
     def normal_scores(
         self,

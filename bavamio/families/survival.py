@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -109,6 +108,10 @@ class Cox(Family):
     ratios = {"log": "hazard ratio"}
     coupled = True
     response = "survival"
+    cannot_simulate = (
+        "A Cox model says nothing of times after the last event. Use predict_survival for the "
+        "chance of lasting to a time."
+    )
 
     def __post_init__(self) -> None:
         checks.one_of(self.ties, "ties", ("efron", "breslow"))
@@ -124,6 +127,10 @@ class Cox(Family):
 
     def variance(self, mu: Floats, theta: float) -> Floats:
         raise _no_distribution()
+
+    def residuals(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        """Martingale residuals: the status, less the events expected in the time at risk."""
+        return self.loss(y, weights)(np.ascontiguousarray(eta))[1] / weights
 
     def curvature(self, Z: Floats, y: Floats, eta: Floats, weights: Floats, theta: float) -> Floats:
         loss = self.loss(y, weights)
@@ -164,11 +171,6 @@ class Cox(Family):
     ) -> float:
         return -0.5 * self.twice_loss(y, eta, weights, theta)
 
-    def simulate(
-        self, rng: np.random.Generator, mu: Floats, *, weight: float, scale: Any, theta: Any
-    ) -> Floats:
-        raise _no_distribution()
-
     def normal_scores(
         self,
         y: Floats,
@@ -187,6 +189,6 @@ class Cox(Family):
 
 def _no_distribution() -> ValueError:
     return ValueError(
-        "A Cox model leaves the distribution of the times unspecified, so it has no prediction "
-        "intervals and no Pearson or quantile residuals. Use predict_survival for the former."
+        "A Cox model leaves the distribution of the times unspecified, so it has no Pearson or "
+        "quantile residuals. Its resid holds the martingale residuals."
     )

@@ -139,8 +139,3 @@ def prediction_frame(parts: list[Floats], index: pd.Index, classes: tuple[Any, .
     if len(frames) == 1:
         return frames[0]
     return pd.concat(frames, axis=1, keys=["mean", "lower", "upper"])
-
-
-def indicators(codes: Floats, count: int) -> Floats:
-    """Rows by classes: 1 at each row's own class."""
-    return (codes[:, None] == np.arange(count)).astype(np.float64)
