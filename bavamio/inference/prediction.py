@@ -12,6 +12,7 @@ from scipy import special
 
 from .. import checks
 from ..arrays import Floats, Ints, Matrix, take_columns
+from ..data.levels import UNSEEN
 from ..exceptions import DataWarning, warn
 from ..families import LINKS, Family
 from ..records.design import prior_weights
@@ -90,6 +91,7 @@ def make_request(
     spec, study = setup.spec, setup.study
     checks.one_of(which, "which", ("mean", "linear"))
     checks.one_of(interval, "interval", (None, "confidence", "prediction"))
+    checks.one_of(unseen, "unseen", UNSEEN)
     alpha = checks.number(alpha, "alpha", 0, 1)
     if interval == "prediction" and which == "linear" and not spec.family.least_squares:
         raise ValueError("A prediction interval is for a response, so it needs which='mean'.")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import pandas as pd
 
 from ..inference import exposure
-from ..tables import effects
 from ..tables.summary import Summary
 
 
@@ -87,6 +86,8 @@ class Effect:
         Summary
             Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_markdown``.
         """
+        from ..tables import effects
+
         return effects.of_effect(self._found, alpha, exponentiate)
 
     def _repr_html_(self) -> str:
