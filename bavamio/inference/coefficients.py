@@ -16,6 +16,7 @@ from ..records.fit import Fit, ModelSpec
 from ..records.linear import Linear
 from ..records.posterior import Average, Draws
 from . import habits, ratios
+from .classes import for_each_class, of_class, one_under_another, side_by_side, with_class_column
 from .prediction import critical
 
 
@@ -23,12 +24,20 @@ def _by_column(fit: Fit, values: Floats) -> pd.Series:
     return labels.by_column(fit.spec, fit.estimate.mode.columns, values)
 
 
+@for_each_class(side_by_side)
 def params(fit: Fit) -> pd.Series:
     return _by_column(fit, fit.estimate.mode.uncentred()[:, 0])
 
 
+@for_each_class(side_by_side)
 def standardized(fit: Fit) -> pd.Series:
     return _by_column(fit, fit.estimate.mode.coef[:, 0] * np.append(1.0, fit.estimate.sd))
+
+
+@for_each_class(side_by_side)
+def along_path(spec: ModelSpec, linear: Linear) -> pd.DataFrame:
+    values = labels.spread(spec, linear.columns, linear.uncentred())
+    return pd.DataFrame(values.T, columns=labels.column_index(spec), copy=False)
 
 
 def _root(fit: Fit) -> Floats:
@@ -36,19 +45,26 @@ def _root(fit: Fit) -> Floats:
     return Linear(mode.columns, mode.center, fit.estimate.root).uncentred()
 
 
+@for_each_class(side_by_side)
 def errors(fit: Fit) -> pd.Series:
     return _by_column(fit, np.linalg.norm(_root(fit), axis=1))
 
 
-def covariance(fit: Fit) -> pd.DataFrame:
+@for_each_class(one_under_another)
+def _labelled_root(fit: Fit) -> pd.DataFrame:
     index, columns = labels.column_index(fit.spec), fit.estimate.mode.columns
-    root = labels.spread(fit.spec, columns, _root(fit))
-    if len(index) > 2000:
-        own = labels.spread(fit.spec, columns, np.ones(1 + len(columns))) > 0
-        index, root = index[own], root[own]
-    return pd.DataFrame(root @ root.T, index=index, columns=index)
+    root = pd.DataFrame(labels.spread(fit.spec, columns, _root(fit)), index)
+    if len(index) <= 2000:
+        return root
+    return root[labels.spread(fit.spec, columns, np.ones(1 + len(columns))) > 0]
 
 
+def covariance(fit: Fit) -> pd.DataFrame:
+    root = _labelled_root(fit)
+    return pd.DataFrame(root.to_numpy() @ root.to_numpy().T, index=root.index, columns=root.index)
+
+
+@for_each_class(one_under_another)
 def intervals(fit: Fit, alpha: float) -> pd.DataFrame:
     alpha = checks.number(alpha, "alpha", 0, 1)
     centre, half = params(fit), critical(fit.estimate.df, alpha) * errors(fit)
@@ -67,6 +83,7 @@ def tvalues(fit: Fit) -> pd.Series:
     return params(fit) / errors(fit)
 
 
+@for_each_class(side_by_side)
 def pvalues(fit: Fit) -> pd.Series:
     statistics = tvalues(fit)
     return pd.Series(two_sided(statistics.to_numpy(), fit.estimate.df), statistics.index)
@@ -115,6 +132,7 @@ def _table(centre: pd.Series, spread: Floats, ends: pd.DataFrame) -> pd.DataFram
     )
 
 
+@for_each_class(with_class_column)
 def tidy(fit: Fit, alpha: float, exponentiate: bool = False) -> pd.DataFrame:
     table = _table(params(fit), errors(fit).to_numpy(), intervals(fit, alpha))
     start = int(fit.spec.terms.intercept)
@@ -128,7 +146,7 @@ def glance(fit: Fit) -> pd.DataFrame:
         "nobs": measures.nobs,
         "n_terms": len(spec.terms.names),
         "n_selected": len(labels.term_names(spec, found.support)),
-        "df_model": measures.rank - spec.terms.intercept,
+        "df_model": measures.rank - spec.terms.intercept * spec.family.contrasts.shape[1],
         "df_resid": measures.df_resid,
         "rsquared": found.rsquared,
         "scale": measures.scale,
@@ -144,10 +162,12 @@ def glance(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame([row | {"lam": found.prior.lam, "converged": found.converged}])
 
 
+@for_each_class(side_by_side)
 def averaged_params(average: Average) -> pd.Series:
     return labels.by_column(average.fit.spec, average.mean.columns, average.mean.uncentred()[:, 0])
 
 
+@for_each_class(one_under_another)
 def credible_intervals(spec: ModelSpec, draws: Draws, alpha: float) -> pd.DataFrame:
     alpha, linear = checks.number(alpha, "alpha", 0, 1), draws.linear
     coef, levels = linear.coef.tocsr(), [alpha / 2, 1 - alpha / 2]
@@ -158,6 +178,7 @@ def credible_intervals(spec: ModelSpec, draws: Draws, alpha: float) -> pd.DataFr
     return pd.DataFrame(labels.spread(spec, linear.columns, ends), index=labels.column_index(spec))
 
 
+@for_each_class(with_class_column)
 def tidy_average(
     average: Average, draws: Draws, alpha: float, exponentiate: bool = False
 ) -> pd.DataFrame:
@@ -193,6 +214,15 @@ def _shares(linear: Linear) -> tuple[Floats, Floats]:
 
 def _ever_in(spec: ModelSpec, draws: Draws) -> tuple[Any, pd.Index]:
     """The draws of the coefficients that are not always zero, a row each, and their names."""
+    if spec.family.classes:
+        places = range(len(spec.family.classes))
+        coefs, names = zip(
+            *(_ever_in(of_class(spec, k), of_class(draws, k)) for k in places), strict=True
+        )
+        labelled = {
+            label: own.to_series() for label, own in zip(spec.family.classes, names, strict=True)
+        }
+        return sparse.vstack(coefs, format="csr"), one_under_another(labelled).index
     coef, start = _uncentred(draws.linear), int(spec.terms.intercept)
     ever = 1 + np.flatnonzero((coef[1:] != 0).sum(axis=1))
     places = np.append(np.arange(start), start + draws.linear.columns[ever - 1])

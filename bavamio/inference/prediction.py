@@ -19,6 +19,7 @@ from ..records.design import prior_weights
 from ..records.fit import Estimate, ModelSpec, Setup
 from ..records.linear import Linear
 from ..records.posterior import Draws
+from . import classes
 
 _CELLS = 1 << 21  # rows times draws held at a time
 _SIMULATIONS = 20_000
@@ -93,6 +94,8 @@ def make_request(
     checks.one_of(interval, "interval", (None, "confidence", "prediction"))
     checks.one_of(unseen, "unseen", UNSEEN)
     alpha = checks.number(alpha, "alpha", 0, 1)
+    if interval == "prediction" and spec.family.cannot_simulate:
+        raise ValueError(f"interval='prediction' is not possible. {spec.family.cannot_simulate}")
     if interval == "prediction" and which == "linear" and not spec.family.least_squares:
         raise ValueError("A prediction interval is for a response, so it needs which='mean'.")
     whole = None
@@ -161,6 +164,12 @@ def _simulated(
 
 def predict_one(request: Request, estimate: Estimate) -> pd.Series | pd.DataFrame:
     """Conditional on one model."""
+    if labels := request.spec.family.classes:
+        reach = critical(estimate.df, request.alpha) if request.interval else None
+        parts = classes.predict_one(
+            request.X, estimate, linear_scale=request.linear_scale, reach=reach
+        )
+        return classes.prediction_frame(parts, request.index, labels)
     eta = _linear(request, estimate.mode)
     mean = request.on_scale(eta)
     if request.interval is None:
@@ -203,6 +212,15 @@ def predict_averaged(
     request: Request, mean: Linear, draws: Draws | None, mean_weight: float | None
 ) -> pd.Series | pd.DataFrame:
     """Over the posterior. `mean` has every column that the draws have."""
+    if labels := request.spec.family.classes:
+        parts = [mean.at(request.X)]
+        if draws is not None:
+            X = take_columns(request.X, np.searchsorted(mean.columns, draws.linear.columns))
+            levels = request.levels if request.interval else None
+            parts = classes.predict_averaged(
+                X, parts[0], draws.linear, linear_scale=request.linear_scale, levels=levels
+            )
+        return classes.prediction_frame(parts, request.index, labels)
     eta = _linear(request, mean)
     centre = request.on_scale(eta)
     if draws is None:

@@ -3,10 +3,29 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Floats
 from ..records.design import prior_weights
 from ..records.fit import Fit
+
+
+def _by_row(fit: Fit, index: pd.Index, values: Floats) -> pd.Series | pd.DataFrame:
+    if values.ndim == 1:
+        return pd.Series(values, index=index, copy=True)
+    return pd.DataFrame(values, index=index, columns=pd.Index(fit.spec.family.classes))
+
+
+def fitted(fit: Fit) -> pd.Series | pd.DataFrame:
+    rows, eta = fit.rows("fittedvalues")
+    return _by_row(fit, rows.index, fit.spec.family.mean(eta))
+
+
+def response(fit: Fit) -> pd.Series | pd.DataFrame:
+    """Observed less expected: by class if there are classes, and for times the martingale's."""
+    rows, eta = fit.rows("resid")
+    values = fit.spec.family.residuals(rows.outcome, eta, prior_weights(rows))
+    return _by_row(fit, rows.index, values)
 
 
 def pearson(fit: Fit, purpose: str) -> Floats:
@@ -14,7 +33,9 @@ def pearson(fit: Fit, purpose: str) -> Floats:
     (rows, eta), family = fit.rows(purpose), fit.spec.family
     mu = family.mean(eta)
     variance = family.variance(mu, fit.estimate.theta) * fit.estimate.measures.scale
-    return (rows.y - mu) * np.sqrt(prior_weights(rows) / np.maximum(variance, 1e-300))
+    weights = prior_weights(rows)
+    scaled = family.residuals(rows.outcome, eta, weights) / np.sqrt(np.maximum(variance, 1e-300))
+    return (scaled.T * np.sqrt(weights)).T
 
 
 def quantile(fit: Fit, purpose: str) -> Floats:

@@ -147,7 +147,7 @@ def _fit(
     spec, rows = study.spec, study.rows("effect()")
     if not free or confounders.can_keep(spec, rows, {*exposure, *fixed, *free}):
         fit = Unpenalised(study, {*exposure, *fixed, *free})
-        if not free or not fit.separated(spec.terms.columns_of(exposure)).any():
+        if not free or not fit.separated(spec.terms.columns_of(exposure)).all():
             return fit, free
     chosen = confounders.double_selection(study, exposure, fixed, free)
     width = len(spec.terms.columns_of({*exposure, *fixed, *chosen})) + spec.terms.intercept
