@@ -18,6 +18,7 @@ from .api import coxph, glm, load, logit, mnlogit, ols, poisson
 from .exceptions import BavamioWarning, ConvergenceWarning, DataWarning, SelectionWarning
 from .records.priors import Prior
 from .results.array_models import GLM, OLS, MNLogit, PHReg
+from .results.effect import Effect
 from .results.path import Path
 from .results.posterior import Posterior
 from .results.results import Results
@@ -31,6 +32,7 @@ __all__ = [
     "BavamioWarning",
     "ConvergenceWarning",
     "DataWarning",
+    "Effect",
     "MNLogit",
     "PHReg",
     "Path",

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..families import Family
 from .design import Coder, Moments, Rows, Terms
-from .linear import Linear
+from .linear import Linear, Lost
 from .priors import Prior
 from .survival import Baseline, SurvivalFacts
 
@@ -135,6 +135,7 @@ class Estimate:
     n_free: int  # terms that could be selected
     cautions: tuple[str, ...] = ()  # warnings that the other fields do not imply
     shrunk: bool = True  # false for the maximum likelihood estimates of an information criterion
+    lost: Lost | None = None  # what the rows cannot estimate, in any term of the design
 
     @property
     def rsquared(self) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from .. import checks
 from ..families import LINKS, Family, resolve_family
 from ..inference import habits
+from ..inference.exposure import adjust
 from ..messages import listing
 from ..parallel import Pool
 from ..records.design import Design, Moments, Terms
@@ -18,6 +19,7 @@ from ..records.fit import ModelSpec, Settings, Setup, Study, Support
 from ..records.priors import Prior, check_prior
 from ..selection.choice import RULES
 from ..selection.fitting import fit_study, log_bayes_factors, trace_study
+from .effect import Effect
 from .path import Path
 from .results import Results
 
@@ -85,6 +87,7 @@ class Model:
             n_missing=design.n_missing,
         )
         self._study, self._named = Study(spec, design.data), named
+        self._source = design.source  # for the clusters of `effect`
 
     def _study_for(self, method: str) -> Study:
         """In the paper's method an included power does not bring its lower terms with it."""
@@ -173,6 +176,22 @@ class Model:
         settings = self._settings(method, prior, None, max_size)
         study = self._study_for(method)
         return Path(Setup(study.spec, settings, study), trace_study(study, settings), Results)
+
+    def effect(self, term: Any, *, cluster: Any = None) -> Effect:
+        """An exposure's effect, adjusted for the confounders among the other terms.
+
+        Every term is adjusted for if the rows and events can afford it. Otherwise those selected
+        for the response or for the exposure are, with the included ones. That model is fitted
+        without a prior, and its standard errors are sandwiches, corrected for small samples.
+
+        Parameters
+        ----------
+        term : str or list
+            The exposure: a term, or several, as in ``"dose + I(dose^2)"``.
+        cluster : column name or vector, optional
+            A label for each row. Rows that share one may be correlated.
+        """
+        return Effect(adjust(self._study, term, cluster, self._source))
 
     def log_bayes_factor(
         self,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .. import checks
-from ..inference import coefficients, habits, prediction, survival
+from ..inference import cells, coefficients, comparisons, habits, margins, prediction, survival
 from ..plots import term_plots
 from ..records import labels
 from ..records.fit import Fit
@@ -155,6 +155,7 @@ class Posterior:
             alpha=alpha,
             extras=extras,
         )
+        cells.check(self._average, request)
         draws = self._details.draws if prediction.needs_draws(request) else None
         return prediction.predict_averaged(request, mean, draws, self._fit.estimate.mean_weight)
 
@@ -183,6 +184,29 @@ class Posterior:
     @cached_property
     def _baseline(self) -> Baseline:
         return survival.averaged_baseline(self._fit, self._details)
+
+    def marginal_effects(self, alpha: float = 0.05) -> pd.DataFrame:
+        """As `Results.marginal_effects`, for every variable, averaged over models.
+
+        ``probability`` is that of any of the variable's terms being in the model.
+        """
+        source = comparisons.of_posterior(self._average, self._details.draws)
+        return margins.marginal_effects(source, alpha)
+
+    def contrast(
+        self,
+        a: Any,
+        b: Any,
+        alpha: float = 0.05,
+        *,
+        which: str = "mean",
+        offset: Any = None,
+        exposure: Any = None,
+    ) -> pd.DataFrame:
+        """As `Results.contrast`, with the uncertainty about the model in its interval."""
+        extras = {"offset": offset, "exposure": exposure}
+        source = comparisons.of_posterior(self._average, self._details.draws)
+        return comparisons.contrast(source, a, b, which=which, alpha=alpha, extras=extras)
 
     def summary(self, alpha: float = 0.05, *, max_rows: int | None = 20) -> Summary:
         """The averaged coefficients, the inclusion probabilities and the most probable models.

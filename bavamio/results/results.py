@@ -12,7 +12,7 @@ import pandas as pd
 
 from .. import checks
 from ..exceptions import warn
-from ..inference import coefficients, habits, prediction, survival
+from ..inference import cells, coefficients, comparisons, habits, margins, prediction, survival
 from ..parallel import Pool, one_blas_thread
 from ..plots import canvas, path_plots, residual_plots, term_plots
 from ..posterior.enumerated import DISPLAY_WORK, SUMMARY_WORK, enumerated
@@ -234,6 +234,7 @@ class Results:
             alpha=alpha,
             extras=extras,
         )
+        cells.check(self._fit, request)
         return prediction.predict_one(request, self._estimate)
 
     def predict_survival(
@@ -296,6 +297,32 @@ class Results:
             rows.y, eta, prior_weights(rows), self._estimate.theta
         )
         return None if found is None else pd.Series(found, index=rows.index, name="weight")
+
+    def marginal_effects(self, alpha: float = 0.05) -> pd.DataFrame:
+        """What each selected variable does to the mean response, averaged over the rows.
+
+        A number has its slope, through every term that is made from it; each level of a factor
+        has its difference from the reference. The columns are those of `tidy`.
+        """
+        return margins.marginal_effects(comparisons.of_fit(self._fit), alpha)
+
+    def contrast(
+        self,
+        a: Any,
+        b: Any,
+        alpha: float = 0.05,
+        *,
+        which: str = "mean",
+        offset: Any = None,
+        exposure: Any = None,
+    ) -> pd.DataFrame:
+        """The mean prediction for the new rows `a`, less that for `b`, as one row of `tidy`.
+
+        The other arguments are those of `predict`, and apply to both.
+        """
+        extras = {"offset": offset, "exposure": exposure}
+        source = comparisons.of_fit(self._fit)
+        return comparisons.contrast(source, a, b, which=which, alpha=alpha, extras=extras)
 
     def posterior(
         self,
@@ -426,21 +453,28 @@ class Results:
         """One row of measures of the fit, named as the results' attributes are."""
         return coefficients.glance(self._fit)
 
-    def refit(self) -> Any:
+    def refit(self, **options: Any) -> Any:
         """Fit the selected terms again with statsmodels, without a prior.
 
         Its p-values and intervals treat the terms as chosen in advance, so they overstate the
-        evidence. Its ``predict`` takes design columns; `predict` here takes data.
+        evidence. Its ``predict`` and ``get_prediction`` take data or design columns, and its
+        ``wald_test_terms`` tests whole terms.
+
+        Parameters
+        ----------
+        **options
+            statsmodels' ``cov_type``, ``cov_kwds`` and ``use_t``.
 
         Returns
         -------
         statsmodels results
             Of ``OLS`` or ``WLS`` for a Gaussian model, whose response is then less any offset, and
-            otherwise of ``GLM``. A negative binomial's theta is estimated again, unless given.
+            otherwise of ``GLM``, ``PHReg`` or ``MNLogit``. A negative binomial's theta is estimated
+            again, unless given.
         """
         from ..inference import refitting  # statsmodels is slow to import
 
-        return refitting.refit(self._fit)
+        return refitting.refit(self._fit, **options)
 
     def save(self, path: str | os.PathLike[str], data: bool = False) -> None:
         """Write one file, not a pickle, that `bavamio.load` reads.
