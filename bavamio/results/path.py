@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import checks
 from ..arrays import Floats, Ints
+from ..inference import coefficients
 from ..plots import path_plots
 from ..records import labels
 from ..records.fit import Fit, Setup, Trace
@@ -66,10 +67,9 @@ class Path:
 
     @property
     def params(self) -> pd.DataFrame:
-        """The coefficients in the data's units, one row for each point."""
-        linear = self._trace.linear
-        values = labels.spread(self._setup.spec, linear.columns, linear.uncentred())
-        return pd.DataFrame(values.T, columns=labels.column_index(self._setup.spec), copy=False)
+        """The coefficients in the data's units, one row for each point. A multinomial model has
+        the class as the columns' outer level."""
+        return coefficients.along_path(self._setup.spec, self._trace.linear)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each point: its size, psi and lam, and every criterion.

@@ -139,6 +139,7 @@ class Posterior:
         offset: Any = None,
         exposure: Any = None,
         weights: Any = None,
+        unseen: str = "raise",
     ) -> Any:
         """Predict from the average over models. The arguments are those of `Results.predict`.
 
@@ -154,6 +155,7 @@ class Posterior:
             interval=interval,
             alpha=alpha,
             extras=extras,
+            unseen=unseen,
         )
         cells.check(self._average, request)
         draws = self._details.draws if prediction.needs_draws(request) else None

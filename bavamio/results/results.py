@@ -12,7 +12,16 @@ import pandas as pd
 
 from .. import checks
 from ..exceptions import warn
-from ..inference import cells, coefficients, comparisons, habits, margins, prediction, survival
+from ..inference import (
+    cells,
+    coefficients,
+    comparisons,
+    habits,
+    margins,
+    prediction,
+    residuals,
+    survival,
+)
 from ..parallel import Pool, one_blas_thread
 from ..plots import canvas, path_plots, residual_plots, term_plots
 from ..posterior.enumerated import DISPLAY_WORK, SUMMARY_WORK, enumerated
@@ -106,14 +115,12 @@ class Results:
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted means of the rows used."""
-        rows, eta = self._fit.rows("fittedvalues")
-        return pd.Series(self._spec.family.mean(eta), index=rows.index, copy=True)
+        return residuals.fitted(self._fit)
 
     @property
     def resid(self) -> pd.Series:
-        """The response less the fitted mean."""
-        rows, eta = self._fit.rows("resid")
-        return pd.Series(rows.y - self._spec.family.mean(eta), index=rows.index)
+        """The response less the fitted mean; for a Cox model, the martingale residuals."""
+        return residuals.response(self._fit)
 
     @property
     def nobs(self) -> int:
@@ -123,7 +130,8 @@ class Results:
     @property
     def df_model(self) -> int:
         """The number of coefficients estimated, without the intercept."""
-        return self._estimate.measures.rank - self._spec.terms.intercept
+        intercepts = self._spec.terms.intercept * self._spec.family.contrasts.shape[1]
+        return self._estimate.measures.rank - intercepts
 
     @property
     def df_resid(self) -> int:
@@ -204,6 +212,7 @@ class Results:
         offset: Any = None,
         exposure: Any = None,
         weights: Any = None,
+        unseen: str = "raise",
     ) -> Any:
         """Predict from the selected model.
 
@@ -219,6 +228,9 @@ class Results:
             One less the coverage.
         offset, exposure, weights : column name or vector, optional
             For the new rows. One that the fit took by name is read from `newdata`.
+        unseen : {"raise", "nan", "average"}
+            For a level that the fit did not see: an error, NaN, or the average of the known
+            levels' effects, weighted by their rows in the fit.
 
         Returns
         -------
@@ -233,6 +245,7 @@ class Results:
             interval=interval,
             alpha=alpha,
             extras=extras,
+            unseen=unseen,
         )
         cells.check(self._fit, request)
         return prediction.predict_one(request, self._estimate)
