@@ -136,7 +136,7 @@ class BruteForce:
         self.logs = np.array(logs)
         weights = np.exp(self.logs - logsumexp(self.logs))
         self.probabilities = weights.sum(axis=1)
-        self.best = self.models[int(np.argmax(self.logs.max(axis=1)))]
+        self.best = self.models[int(np.argmax(self.probabilities))]
         self.inclusion = {t: self.probabilities @ [t in m for m in self.models] for t in terms}
         self.linear = np.einsum("ml,mln->n", weights, np.array(fitted))
 
@@ -146,16 +146,17 @@ def columns_as_terms(X):
 
 
 def best_gaussian_model(X, y):
-    """The best pair of a model and a lam, by eigenvalues, quickly enough for 2^12 models."""
+    """The most probable model, summed over lam: by eigenvalues, quickly enough for 2^12 models."""
     (n, p), Z, y = X.shape, standardise(X), y - y.mean()
     G, c = Z.T @ Z, Z.T @ y
-    best = (-0.5 * (n - 1) * math.log(y @ y) + lam_prior(LAMS, False).max(), ())
+    best = (-0.5 * (n - 1) * math.log(y @ y), ())
     for k in range(1, p + 1):
         S = np.array(list(itertools.combinations(range(p), k)))
         values, vectors = np.linalg.eigh(G[S[:, :, None], S[:, None, :]])
         along = np.einsum("mij,mi->mj", vectors, c[S]) ** 2
-        for lam, weight in zip(LAMS, lam_prior(LAMS, False), strict=True):
-            misfit = y @ y - (along / (values + lam)).sum(axis=1)
-            logs = -0.5 * np.log1p(values / lam).sum(axis=1) - 0.5 * (n - 1) * np.log(misfit)
-            best = max(best, (logs.max() + weight + log_size_prior(p, k), tuple(S[logs.argmax()])))
+        shifted = values + LAMS[:, None, None]
+        misfit = y @ y - (along / shifted).sum(axis=2)
+        logs = np.log(shifted / LAMS[:, None, None]).sum(axis=2) + (n - 1) * np.log(misfit)
+        logs = logsumexp(lam_prior(LAMS, False)[:, None] - 0.5 * logs, axis=0)
+        best = max(best, (logs.max() + log_size_prior(p, k), tuple(S[logs.argmax()])))
     return names(best[1])

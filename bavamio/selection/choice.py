@@ -6,26 +6,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from .._core.evidence import Kind
+from ..arrays import Floats, Ints
 from ..parallel import Pool
 from ..records.fit import Settings, Study, Trace
 from ..records.priors import Prior, size_prior
-from . import criteria
+from . import criteria, likelihood
 from .cautions import FOLDS_FAILED, Caution, held_back
 from .engine import Candidate, Engine, engine_for
 from .folds import make_folds
 from .grid import GRID_POINTS, JointMode, grid_path
+from .likelihood import Separation
 from .problem import Problem
 from .refined import Refined
-from .screening import leading, move_gains
+from .screening import survey
 from .validation import Validation
+from .verdict import most_probable, path_through
 
 RULES = ("posterior", "bayes_factor", "cv", "cv_1se", "aic", "bic", "ebic", "map")
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    engine: Engine
+    """The model that a rule chose, and the path it lies on."""
+
+    engine: Engine  # under the fit's prior, even if the trace is of maximum likelihood fits
     prior: Prior
     trace: Trace
     model: Candidate
@@ -33,65 +38,152 @@ class Choice:
     cautions: list[Caution]
 
 
-def whole_path(study: Study, settings: Settings, least: int | None = None) -> Trace:
-    """The path up to the size limit, or at least up to a size."""
+def whole_path(
+    study: Study, settings: Settings, least: int | None = None, *, shrunk: bool = True
+) -> Trace:
+    """A model of every size up to the limit, or at least up to `least`."""
     engine, prior = engine_for(Problem(study, method=settings.method), settings)
     if not settings.adaptive:
         return grid_path(engine, prior.tau3)[1]
+    if not shrunk:
+        engine = likelihood.criterion_engine(engine, settings.select)
     search = Refined(engine, prior.tau3, settings.seed)
+    if least is not None:  # as the fit went, so that its choice is on this path too
+        _run_to_best(search, 0)
     search.run(engine.limit.terms + 1 if least is None else least)
-    trace = search.trace(search.candidates())
+    winner = most_probable(search)
+    search.fill()
+    trace = engine.trace(path_through(search, winner), search.complete)
     criteria.add_psi(engine, trace)
-    return trace
+    return trace if shrunk else likelihood.unshrunk(trace)
 
 
 def choose(study: Study, settings: Settings, pool: Pool) -> Choice:
-    rule = settings.select
     validation = None
-    if rule in ("cv", "cv_1se"):
-        validation = Validation(
-            study, settings, make_folds(study, settings.cv, settings.seed), pool
-        )
+    if settings.select in ("cv", "cv_1se"):
+        splits = make_folds(study, settings.cv, settings.seed)
+        validation = Validation(study, settings, splits, pool)
         study = validation.whole
     engine, prior = engine_for(Problem(study, method=settings.method), settings)
+    rule = _Rule(study, settings, engine, prior, validation)
+    if not settings.adaptive:
+        return rule.on_grid()
+    if settings.select == "posterior":
+        return rule.by_posterior(pool)
+    if not likelihood.applies(settings):
+        return rule.on_path(pool)
+    plain = rule.by_likelihood(pool)
+    if plain is not None:
+        return plain
+    shrunk = rule.on_path(pool)
+    shrunk.cautions.append(likelihood.separated(settings.select, Separation.COMPLETE))
+    return shrunk
 
-    def best_of(candidates: list[Candidate], trace: Trace) -> int:
-        return _first_least(_losses(study, settings, engine, prior, validation, candidates, trace))
 
-    if settings.adaptive:
-        search = Refined(engine, prior.tau3, settings.seed)
-        least = 0 if rule == "posterior" or settings.max_size is None else settings.max_size
+def _run_to_best(search: Refined, least: int) -> Candidate:
+    search.run(least)
+    if search.engine.slab.kind == Kind.BIC:
+        likelihood.come_down(search)
+    return most_probable(search)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rule:
+    """The ways to a choice, for one fit."""
+
+    study: Study
+    settings: Settings
+    engine: Engine
+    prior: Prior
+    validation: Validation | None
+
+    def _search(self, engine: Engine, pool: Pool) -> Refined:
+        return Refined(engine, self.prior.tau3, self.settings.seed, pool)
+
+    def by_posterior(self, pool: Pool) -> Choice:
+        engine, search = self.engine, self._search(self.engine, pool)
+        winner = _run_to_best(search, 0)
+        trace = engine.trace(path_through(search, winner), search.complete)
+        model = engine.solve(winner.terms, winner.level, winner)
+        return self._choice(trace, model, _bars_a_gain(engine, model, self.prior.kappa))
+
+    def by_likelihood(self, pool: Pool) -> Choice | None:
+        """The least criterion at the maximum likelihood; None under complete separation."""
+        rule = self.settings.select
+        engine = likelihood.criterion_engine(self.engine, rule)
+        search = self._search(engine, pool)
+        model = _run_to_best(search, self.settings.max_size or 0)
+        candidates = path_through(search, model)
+        trace = likelihood.unshrunk(engine.trace(candidates, search.complete))
+        losses = self._losses(candidates, trace)
+        if not np.isnan(losses).all():  # a quasi-likelihood has only the search's own criterion
+            model = candidates[_first_least(losses)]
+        if likelihood.separation(engine, model) is Separation.COMPLETE:
+            return None
+        return self._choice(trace, model, _bars_a_gain(engine, model, likelihood.size_rule(rule)))
+
+    def on_path(self, pool: Pool) -> Choice:
+        """Another rule's choice among the most probable models of each size."""
+        engine, search = self.engine, self._search(self.engine, pool)
+        least = self.settings.max_size or 0
         while True:
             search.run(least)
-            if rule != "posterior":  # look past the posterior's choice before paying for folds
-                search.run(_reach(search.best))
+            search.run(_reach(search.best))  # past the posterior's choice, before paying for folds
+            search.fill()
             candidates = search.candidates()
-            trace = search.trace(candidates)
-            best = best_of(candidates, trace)
+            trace = engine.trace(candidates, search.complete)
+            best = _first_least(self._losses(candidates, trace))
             reach = _reach(candidates[best])
-            if rule == "posterior" or search.complete or reach <= trace.sizes[-1]:
+            if search.complete or reach <= trace.sizes[-1]:
                 break
             least = max(2 * int(trace.sizes[-1]), reach)
-        at_end = _limited(engine, candidates[best], rule == "posterior", prior)
-    else:
-        candidates, trace = grid_path(engine, prior.tau3)
-        best = best_of(candidates, trace)
+        point = self._simplest(trace, best)
+        model = engine.solve(candidates[point].terms, candidates[point].level, candidates[point])
+        return self._choice(trace, model, point == best and _at_limit(engine, model))
+
+    def on_grid(self) -> Choice:
+        candidates, trace = grid_path(self.engine, self.prior.tau3)
+        best = _first_least(self._losses(candidates, trace))
         cut = len(candidates) < GRID_POINTS and trace.criteria["psi"][0] > 0
-        at_end = cut and trace.supports[best] == trace.supports[-1]
-    if rule == "cv_1se":
+        point = self._simplest(trace, best)
+        at_end = cut and point == best and trace.supports[best] == trace.supports[-1]
+        return self._choice(trace, candidates[point], at_end)
+
+    def _simplest(self, trace: Trace, best: int) -> int:
+        """The best point, or for "cv_1se" the smallest within a standard error of it."""
+        if self.settings.select != "cv_1se":
+            return best
         errors = trace.criteria["cv_error"]
         near = np.flatnonzero(errors <= errors[best] + np.nan_to_num(trace.criteria["cv_se"][best]))
-        simplest = min([best, *near], key=lambda point: (len(trace.supports[point]), point))
-        best, at_end = simplest, at_end and simplest == best
-    model = candidates[best]
-    if settings.adaptive:
-        model = engine.solve(model.terms, model.level, model)
-    if rule == "map":
-        model = JointMode(engine, prior, settings.method).iterate(model)
-    cautions = [held_back(len(model.terms))] if at_end else []
-    if validation is not None and not validation.converged:
-        cautions.append(FOLDS_FAILED)
-    return Choice(engine, prior, trace, model, len(validation.folds) if validation else 0, cautions)
+        return min([best, *near], key=lambda point: (len(trace.supports[point]), point))
+
+    def _losses(self, candidates: list[Candidate], trace: Trace) -> Floats:
+        """The rule's criterion at each point, smaller being better. It is kept in the trace."""
+        rule, engine = self.settings.select, self.engine
+        if self.validation is not None:
+            self.validation.add_errors(trace)
+            return trace.criteria["cv_error"]
+        if rule == "map":
+            objective = JointMode(engine, self.prior, self.settings.method).objective
+            trace.criteria["map_objective"] = np.array([objective(model) for model in candidates])
+            return trace.criteria["map_objective"]
+        if rule in likelihood.CRITERIA:
+            criteria.add_information(self.study, engine.problem, trace)
+            return trace.criteria[rule]
+        loaded = engine.loaded
+        criteria.add_evidence(engine, trace)
+        engine.load(loaded)
+        return -trace.criteria[f"log_{rule}"]
+
+    def _choice(self, trace: Trace, model: Candidate, limited: bool) -> Choice:
+        engine, validation = self.engine, self.validation
+        if self.settings.select == "map":
+            model = JointMode(engine, self.prior, self.settings.method).iterate(model)
+        cautions = [held_back(len(model.terms))] if limited else []
+        if validation is not None and not validation.converged:
+            cautions.append(FOLDS_FAILED)
+        folds = len(validation.folds) if validation else 0
+        return Choice(engine, self.prior, trace, model, folds, cautions)
 
 
 def _reach(model: Candidate) -> int:
@@ -100,55 +192,36 @@ def _reach(model: Candidate) -> int:
     return len(model.terms) * 5 // 4 + 5
 
 
-def _losses(
-    study: Study,
-    settings: Settings,
-    engine: Engine,
-    prior: Prior,
-    validation: Validation | None,
-    candidates: list[Candidate],
-    trace: Trace,
-) -> Floats:
-    """The rule's criterion at each point, smaller being better. It is kept in the trace."""
-    rule = settings.select
-    if validation is not None:
-        validation.add_errors(trace)
-        return trace.criteria["cv_error"]
-    if rule == "map":
-        objective = JointMode(engine, prior, settings.method).objective
-        trace.criteria["map_objective"] = np.array([objective(model) for model in candidates])
-        return trace.criteria["map_objective"]
-    if rule in ("aic", "bic", "ebic"):
-        criteria.add_information(study, engine.problem, trace)
-        return trace.criteria[rule]
-    if f"log_{rule}" not in trace.criteria:
-        loaded = engine.loaded
-        criteria.add_evidence(engine, trace)
-        engine.load(loaded)
-    return -trace.criteria[f"log_{rule}"]
-
-
 def _first_least(values: Floats) -> int:
     """The first of the least values, which rounding does not decide. NaN never wins."""
     values = np.where(np.isnan(values), np.inf, values)
     return int(np.argmax(values <= values.min() + 1e-10 * abs(values.min())))
 
 
-def _limited(engine: Engine, model: Candidate, by_posterior: bool, prior: Prior) -> bool:
-    """Whether the limit bars a term: any, or one that would raise the posterior."""
-    problem, size = engine.problem, len(model.terms)
+def _barred(engine: Engine, model: Candidate) -> Ints:
+    """The terms that the size limit keeps out of a model."""
+    problem = engine.problem
     room = engine.limit.columns - problem.width(model.terms)
-    if size < engine.limit.terms and room >= problem.widths.max(initial=0):
-        return False
-    barred = problem.widths > (room if size < engine.limit.terms else 0)
+    barred = problem.widths > (room if len(model.terms) < engine.limit.terms else 0)
     barred[list(model.terms)] = False
-    if not barred.any() or not by_posterior:
-        return bool(barred.any()) and (size == engine.limit.terms or room == 0)
-    gains = np.where(barred, move_gains(engine, model)[0], -np.inf)
-    sizes = size_prior(problem.n_terms, min(size + 1, problem.n_terms), prior.kappa)
-    now = engine.evidence.scores(model.terms).max() + sizes[size]
+    return np.flatnonzero(barred)
+
+
+def _at_limit(engine: Engine, model: Candidate) -> bool:
+    size, columns = len(model.terms), engine.problem.width(model.terms)
+    full = size == engine.limit.terms or columns == engine.limit.columns
+    return full and size < engine.problem.n_terms
+
+
+def _bars_a_gain(engine: Engine, model: Candidate, size_rule: float | str | None) -> bool:
+    """Whether the limit keeps out a term that would raise the posterior."""
+    barred, size = _barred(engine, model), len(model.terms)
+    if not len(barred):
+        return False
+    gains = survey(engine, model).adds[barred]
+    sizes = size_prior(engine.problem.n_terms, size + 1, size_rule)
+    bar = engine.log_bayes_factor(model.terms) + sizes[size] - sizes[size + 1]
     return any(
-        engine.evidence.scores((*model.terms, term)).max() + sizes[size + 1] > now
-        for term in leading(problem, gains, 3 * int(problem.widths.max()))[:3]
-        if barred[term]
+        engine.log_bayes_factor((*model.terms, term)) + engine.log_odds[term] > bar
+        for term in barred[np.argsort(-gains, kind="stable")[:3]].tolist()
     )

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import betaln
 
-from ..arrays import Floats, take_columns
+from ..arrays import Floats, Ints, take_columns
 from ..families.gaussian import normal_log_likelihood
 from ..records.design import Moments, Rows, prior_weights
-from ..records.fit import Measures, Study, Trace
+from ..records.fit import Measures, Study, Support, Trace
 from ..records.linear import Linear
 from .engine import Engine
 from .grid import data_unit
 from .problem import Problem
 
 _CELLS = 1 << 22  # row scores, or pulls, held at a time
+_SPANNED = 1e-10  # the share of a column's variance that others must leave, as the kernels have it
 
 
 def predictors(rows: Rows, linear: Linear) -> Floats:
@@ -72,11 +75,10 @@ def fits(study: Study, linear: Linear) -> Floats:
 
 def add_information(study: Study, problem: Problem, trace: Trace) -> None:
     """The deviance, AIC, BIC and the extended BIC of Chen and Chen (2008) with gamma = 1."""
+    counts = ranks(problem, trace.supports, shrunk=bool(trace.lam.any()))
     found = [
-        measure(study, rank_of(problem, support), theta, fit)
-        for support, theta, fit in zip(
-            trace.supports, trace.theta, fits(study, trace.linear), strict=True
-        )
+        measure(study, rank, theta, fit)
+        for rank, theta, fit in zip(counts, trace.theta, fits(study, trace.linear), strict=True)
     ]
     for name in ("deviance", "aic", "bic"):
         trace.criteria[name] = np.array([getattr(measures, name) for measures in found])
@@ -86,17 +88,40 @@ def add_information(study: Study, problem: Problem, trace: Trace) -> None:
     trace.criteria["ebic"] = trace.criteria["bic"] + 2 * log_models
 
 
-def rank_of(problem: Problem, support: tuple[int, ...]) -> int:
-    return problem.n_fixed + problem.width(problem.renumbered(support))
+def ranks(problem: Problem, supports: Sequence[Support], *, shrunk: bool) -> list[int]:
+    """The coefficients that each model estimates.
+
+    A slab gives every column one. Without it, a column that the others span has none.
+    """
+    columns = [problem.columns_of(problem.renumbered(support)) for support in supports]
+    counts = [problem.n_fixed + len(own) for own in columns]
+    used = np.unique(np.concatenate(columns))
+    if shrunk or not len(used):
+        return counts
+    Z = problem.columns.gather(used)
+    if not problem.family.least_squares:
+        Z *= problem.root[:, None]
+        Z -= problem.basis @ (problem.basis.T @ Z)
+    gram = Z.T @ Z
+
+    def spanned(own: Ints) -> int:
+        at = np.searchsorted(used, own)
+        block = gram[np.ix_(at, at)]
+        return len(own) and len(own) - lapack.dpstrf(block, tol=_SPANNED * problem.norm)[2]
+
+    if not spanned(used):
+        return counts
+    return [count - spanned(own) for count, own in zip(counts, columns, strict=True)]
 
 
 def add_evidence(engine: Engine, trace: Trace) -> None:
-    """Each point's log Bayes factor, and the log posterior odds if the search did not give them."""
+    """Each point's log Bayes factor, and its log posterior odds against the empty model."""
     supports = {support: engine.problem.renumbered(support) for support in trace.supports}
     engine.load(np.array(sum(supports.values(), ()), dtype=np.intp))
     factors = {support: engine.log_bayes_factor(terms) for support, terms in supports.items()}
     values = trace.criteria["log_bayes_factor"] = np.array([factors[s] for s in trace.supports])
-    trace.criteria.setdefault("log_posterior", values + engine.sizes[trace.sizes] - engine.sizes[0])
+    priors = np.array([engine.log_prior(supports[support]) for support in trace.supports])
+    trace.criteria["log_posterior"] = values + priors - engine.log_prior(())
 
 
 def add_psi(engine: Engine, trace: Trace) -> None:

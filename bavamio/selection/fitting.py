@@ -7,17 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._core.search import STRIDES_FROM
 from ..arrays import Floats, Ints
 from ..exceptions import ConvergenceWarning, warn
 from ..parallel import Pool, one_blas_thread
 from ..records.fit import Fit, Settings, Setup, Study, Support, Trace
 from ..records.priors import Prior
-from . import criteria
+from . import criteria, likelihood
 from .cautions import Caution, with_warnings
 from .choice import choose, whole_path
 from .engine import Engine, engine_for
 from .estimate import estimate
 from .folds import plain_folds
+from .likelihood import Separation
 from .problem import Problem, with_parents_among
 
 
@@ -37,18 +39,33 @@ def _finish(
     cautions: Sequence[Caution] = (),
 ) -> Fit:
     study = setup.need_study("A fit")
+    if not point.lam.any():  # a maximum likelihood fit, if there is one
+        criterion, terms = setup.settings.select, engine.problem.renumbered(point.supports[0])
+        plain = likelihood.criterion_engine(engine, criterion)
+        model = plain.solve(terms, 0)
+        if likelihood.separation(plain, model) is Separation.NONE:
+            found, eta = likelihood.plain_estimate(study, plain, model, under_slab=engine)
+            return Fit(setup, trace, with_warnings(study, engine, found, eta, cautions), rule, eta)
+        cautions = [*cautions, likelihood.separated(criterion, Separation.PARTIAL)]
+        point = _at_best_level(engine, terms)
     found, eta = estimate(study, engine, prior, point)
     return Fit(setup, trace, with_warnings(study, engine, found, eta, cautions), rule, eta)
+
+
+def _at_best_level(engine: Engine, terms: Support) -> Trace:
+    level = np.argmax(engine.evidence.scores(terms) + engine.slab.log_weights)
+    return engine.trace([engine.solve(terms, int(level))], True)
 
 
 @one_blas_thread()
 def fit_study(study: Study, settings: Settings, pool: Pool) -> Fit:
     choice = choose(study, settings, pool)
     cv = plain_folds(study, settings.cv, choice.folds) if choice.folds else 10
+    point = choice.engine.trace([choice.model], True)
     return _finish(
         Setup(study.spec, replace(settings, cv=cv), study),
         choice.trace,
-        choice.engine.trace([choice.model], True),
+        point if choice.trace.lam.any() else likelihood.unshrunk(point),
         engine=choice.engine,
         prior=choice.prior,
         rule=settings.select,
@@ -70,18 +87,18 @@ def trace_study(study: Study, settings: Settings) -> Trace:
 def fit_with_terms(fit: Fit, support: Support, rule: str) -> Fit:
     """A model off the path, at its best lam."""
     engine, prior = _engine(fit.setup, "A fit")
-    terms = engine.problem.renumbered(support)
-    model = engine.solve(terms, int(np.argmax(engine.evidence.scores(terms))))
-    point = engine.trace([model], True)
+    point = _at_best_level(engine, engine.problem.renumbered(support))
     return _finish(fit.setup, fit.trace, point, engine=engine, prior=prior, rule=rule)
 
 
 @one_blas_thread()
 def fit_at_size(setup: Setup, trace: Trace, size: int) -> Fit:
-    """The path's best model of a size, after extending the path if it stopped short of that."""
+    """The path's best model of a size, after searching on if the path lacks that size."""
     study = setup.need_study("Another model of the path")
     if size > trace.sizes.max() and not trace.complete:
-        trace = whole_path(study, setup.settings, size)
+        trace = whole_path(study, setup.settings, size, shrunk=bool(trace.lam.any()))
+    elif size not in trace.sizes:
+        trace = filled_trace(setup, trace)
     points = np.flatnonzero(trace.sizes == size)
     if not len(points):
         sizes = np.unique(trace.sizes)
@@ -92,10 +109,20 @@ def fit_at_size(setup: Setup, trace: Trace, size: int) -> Fit:
         )
     point = trace.point(_best_among(setup, trace, points))
     engine, prior = _engine(setup, "A fit")
-    if setup.settings.adaptive:
+    if setup.settings.adaptive and point.lam.any():
         terms = engine.problem.renumbered(point.supports[0])
         point = engine.trace([engine.solve(terms, engine.slab.level(point.lam[0]))], True)
     return _finish(setup, trace, point, engine=engine, prior=prior, rule="size")
+
+
+def filled_trace(setup: Setup, trace: Trace) -> Trace:
+    """The path with the sizes that a large fit strode over, if the data are there to find them."""
+    sizes = trace.sizes
+    strode = sizes[-1] > STRIDES_FROM and np.any(np.diff(sizes) > 1)
+    if not (setup.settings.adaptive and strode) or setup.study is None:
+        return trace
+    with one_blas_thread():
+        return whole_path(setup.study, setup.settings, 0, shrunk=bool(trace.lam.any()))
 
 
 def _best_among(setup: Setup, trace: Trace, points: Ints) -> int:

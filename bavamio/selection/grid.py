@@ -127,6 +127,7 @@ class JointMode:
             0.5 * misfit * (1 + math.log(noise))
             + 0.5 * self.engine.problem.width(model.terms) * math.log(2 * math.pi / lam)
             - len(model.terms) * self.log_odds
+            - self.engine.log_odds[list(model.terms)].sum()
         )
 
     def iterate(self, start: Candidate) -> Candidate:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from .._core.evidence import Kind
 from .._core.moves import swap_falls
 from ..arrays import Floats, Ints
 from .engine import Candidate, Engine
@@ -15,6 +18,11 @@ LEAST, MOST = 24, 200
 def capacity(problem: Problem) -> int:
     """Columns to hold beside the model's: about as many as stay in cache."""
     return min(max((1 << 17) // len(problem.root), LEAST), MOST)
+
+
+def predictor_count(problem: Problem) -> int:
+    """The linear predictors of a row. The problem has a copy of each row and column for each."""
+    return max(len(problem.family.classes) - 1, 1)
 
 
 def holds_all(problem: Problem) -> bool:
@@ -32,19 +40,32 @@ def leading(problem: Problem, keys: Floats, columns: int) -> Ints:
     return top[: np.searchsorted(np.cumsum(problem.widths[top]), columns) + 1]
 
 
-def move_gains(engine: Engine, model: Candidate) -> tuple[Floats, Floats]:
-    """About how far each term would raise the log evidence: if added, and by its best swap.
+class Outlook(NamedTuple):
+    """What lies one move from a model, among all the terms."""
 
-    Exact for least squares with one-column terms. A GLM's rows all get the mean curvature.
+    adds: Floats  # by term: about how far the log evidence and odds would rise if it were added
+    swaps: Floats  # the same, by its best swap
+    gradient: Floats  # by column
+    curve: Floats  # by row: the curvature of the loss
+    curvature: float  # its mean, for a row of weight one
+    noise: float  # the dispersion: a fall in the objective over this is a chi-square
+
+
+def survey(engine: Engine, model: Candidate, *, moves: bool = True) -> Outlook:
+    """A model's outlook, in one pass over the columns.
+
+    It is exact for least squares with one-column terms. A GLM's rows all get the mean curvature.
+    Without `moves` the pass is cheaper: the gains then ignore what a term shares with the model.
     """
     problem = engine.problem
     found = engine.evidence.mode(model.terms, model.level, model.coef, model.theta, True)
     lam = max(engine.evidence.precision(model.level), 1e-8 * problem.norm)
-    Z = problem.columns.gather(problem.columns_of(model.terms))
+    Z = problem.columns.gather(problem.columns_of(model.terms if moves else ()))
     if problem.family.least_squares:
-        scores, curvature = found.scores * problem.root, 1.0
+        scores, curve, curvature = found.scores * problem.root, problem.rows.weights, 1.0
     else:
-        scores, curvature = found.scores, max(found.curve.sum() / problem.rows.total, 1e-12)
+        scores, curve = found.scores, found.curve
+        curvature = max(curve.sum() / problem.rows.total, 1e-12)
         Z *= problem.root[:, None]
         Z -= problem.basis @ (problem.basis.T @ Z)
     k = Z.shape[1]
@@ -53,14 +74,23 @@ def move_gains(engine: Engine, model: Candidate) -> tuple[Floats, Floats]:
     a = np.maximum(np.diag(inverse), 1e-300)
     noise = (found.objective + engine.extra) / engine.df if engine.df else 1.0
     noise = max(noise, 1e-15)
-    adds, swaps = np.empty(problem.n_columns), np.full(problem.n_columns, -np.inf)
+    gradient, adds = np.empty((2, problem.n_columns))
+    swaps = np.full(problem.n_columns, -np.inf)
     for part, G in problem.products(np.column_stack([scores, Z * problem.root[:, None]])):
-        g, cross = G[:, 0], curvature * G[:, 1:].T
+        gradient[part], cross = G[:, 0], curvature * G[:, 1:].T
         U = np.ascontiguousarray(inverse @ cross)
         d = np.maximum(curvature * problem.left[part] - np.einsum("ij,ij->j", U, cross), 0) + lam
-        adds[part] = 0.5 * (g**2 / (d * noise) - np.log(d / lam))
+        price = np.log(d / lam if engine.slab.kind == Kind.RIDGE else engine.slab.values[0])
+        adds[part] = 0.5 * (gradient[part] ** 2 / (d * noise) - price)
         if k:
-            swaps[part] = swap_falls(np.ascontiguousarray(g), d, U, b, a) * (0.5 / noise)
+            swaps[part] = swap_falls(gradient[part], d, U, b, a) * (0.5 / noise)
     if problem.n_columns > problem.n_terms:
         swaps = np.maximum.reduceat(swaps, problem.starts[:-1])
-    return problem.by_term(adds), swaps
+    # Equal gains must tie, such as a held term's zero, or rounding error would rank them.
+    adds, swaps = np.round(np.array([problem.by_term(adds), swaps]) + engine.log_odds, 6)
+    return Outlook(adds, swaps, gradient, curve, curvature, noise)
+
+
+def move_gains(engine: Engine, model: Candidate) -> tuple[Floats, Floats]:
+    """About how far each term would raise the log evidence: if added, and by its best swap."""
+    return survey(engine, model)[:2]

@@ -78,6 +78,7 @@ def _fold_errors(
     if settings.adaptive:
         search = Refined(engine, prior.tau3, settings.seed)
         search.run(int(points.max()))
+        search.fill()
         trace = engine.trace([s for s in search.candidates() if len(s.terms) in points], True)
         places = np.searchsorted(points, trace.sizes)
     else:

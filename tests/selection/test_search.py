@@ -35,7 +35,7 @@ def test_the_default_is_the_brute_force_best_model():
             [0.3, 1, 3]
         ) * rng.standard_normal(n)
         found.append(bavamio.OLS(y, X).fit().selected == oracle.best_gaussian_model(X, y))
-    assert np.mean(found) >= 0.99
+    assert all(found)
 
 
 @pytest.mark.parametrize("seed", range(8))

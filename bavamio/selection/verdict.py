@@ -1,0 +1,129 @@
+"""The most probable model, summed over the slab's levels.
+
+The search compares pairs of a model and a level, which is cheaper, and leaves a few rivals near
+its best. With few terms, branch and bound adds every other model that could win.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.search import STRIDES_FROM
+from .._core.subsets import Subsets
+from .engine import Candidate
+from .refined import Refined
+
+SURE, TRIED = 15, 24  # terms among which branch and bound gets a large budget, and a small one
+BUDGETS = 2e9, 1e7  # multiplications
+WIDEST = 250  # columns
+
+DEAR_RIVALS = 10  # where a solve is iterative or large, only so many rivals are solved
+CLOSE = 0.3  # GLMs whose forecast sums are within this of the best are summed exactly
+MISJUDGED = 1.5  # how far a GLM's quadratic may underrate a model near the best
+
+
+@dataclass
+class _Rival:
+    total: float  # the log posterior, summed over the levels
+    model: Candidate
+    rough: bool  # the other levels are forecast from the model's own
+
+
+class _Judge:
+    """Sums the search's rivals over the levels, each once."""
+
+    def __init__(self, search: Refined) -> None:
+        self.search, self.engine = search, search.engine
+        self.exact = search.problem.family.least_squares
+        self.rivals: dict[frozenset[int], _Rival] = {}
+        # A sum over the levels is at most their best evidence: its pair's, less its weight.
+        self.reach = -float(self.engine.slab.log_weights.max())
+
+    def _sum(self, model: Candidate, *, rough: bool) -> _Rival:
+        engine, total = self.engine, self.engine.log_prior(model.terms)
+        if model.terms:
+            start = model.level, model.coef, model.theta
+            scores = engine.evidence.scores(model.terms, start, rough)
+            total += float(np.logaddexp.reduce(scores + engine.slab.log_weights))
+        rival = _Rival(np.nan_to_num(total, nan=-np.inf), model, rough and not self.exact)
+        self.rivals[frozenset(model.terms)] = rival
+        return rival
+
+    def _leader(self) -> _Rival:
+        """Of equals, the one with the fewest terms, and then the one that was met first."""
+        top = max(rival.total for rival in self.rivals.values())
+        level = (rival for rival in self.rivals.values() if rival.total >= top - 1e-7)
+        return min(level, key=lambda rival: len(rival.model.terms))
+
+    def winner(self) -> _Rival:
+        found = [(value, Candidate(*model)) for value, model in self.search.table.contenders()]
+        found.sort(key=lambda pair: -round(pair[0], 6))
+        if not self.exact or self.search.table.best >= STRIDES_FROM:
+            found = found[:DEAR_RIVALS] + [
+                pair for pair in found[DEAR_RIVALS:] if not pair[1].terms
+            ]
+        top = -np.inf
+        for value, model in found:
+            if value + _most_gained(model, self.reach) >= top:
+                rival = self.rivals.get(frozenset(model.terms)) or self._sum(model, rough=True)
+                top = max(top, rival.total)
+        close = [rival for rival in self.rivals.values() if rival.total > top - CLOSE]
+        if len(close) > 1 and self.search.table.best < STRIDES_FROM:
+            for rival in close:
+                if rival.rough:
+                    self._sum(rival.model, rough=False)
+        return self._leader()
+
+    def add_subsets(self, leader: _Rival, budget: float) -> None:
+        """Offer the search every model that may better the leader."""
+        engine, problem, model = self.engine, self.search.problem, leader.model
+        held = np.isin(np.arange(problem.n_terms), model.terms)
+        engine.load(np.lexsort((~held, np.diff(problem.parent_starts))))
+        subsets = Subsets(engine.evidence, model.terms, model.level, model.coef, model.theta)
+        slack = 0.0 if self.exact else MISJUDGED
+        # The levels at which a model stays under the bar hold at most 1/e of the leader's sum.
+        bar = leader.total - slack - np.log(len(engine.slab.values)) - 1
+        found = sorted(subsets.above(bar, budget), key=lambda entry: -round(entry[0], 6))
+        unknown = [
+            (terms, level)
+            for total, terms, level in found
+            if total > leader.total - slack - 0.5 and frozenset(terms) not in self.rivals
+        ]
+        for terms, level in unknown[: 50 * DEAR_RIVALS if self.exact else 2 * DEAR_RIVALS]:
+            self.search.search.consider(terms, level)
+
+
+def _most_gained(model: Candidate, reach: float) -> float:
+    """How far a sum over the levels can exceed the best of them.
+
+    The evidence of many columns has a narrow peak in lam, so few levels count.
+    """
+    return reach + 0.2 if len(model.terms) < STRIDES_FROM else 0.7
+
+
+def most_probable(search: Refined) -> Candidate:
+    """The most probable model known after `search.run`; with few terms, the most probable of all.
+
+    A GLM's subsets are ranked on the leader's quadratic, so a new leader ranks them again.
+    """
+    problem = search.problem
+    few = 1 < problem.n_terms <= TRIED and problem.n_columns <= WIDEST
+    if not few and len(search.table.contenders()) == 1:
+        return search.best
+    judge = _Judge(search)
+    leader = judge.winner()
+    for _ in range(4 if few else 0):
+        judge.add_subsets(leader, BUDGETS[problem.n_terms > SURE])
+        last, leader = leader, judge.winner()
+        if judge.exact or set(leader.model.terms) == set(last.model.terms):
+            break
+    return leader.model
+
+
+def path_through(search: Refined, winner: Candidate) -> list[Candidate]:
+    """The best model of each size, with the winner at its own."""
+    return [
+        winner if len(model.terms) == len(winner.terms) else model for model in search.candidates()
+    ]
