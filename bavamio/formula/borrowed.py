@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from types import ModuleType
 from typing import Any
@@ -126,42 +127,69 @@ def to_pandas(value: Any, index: pd.Index) -> Any:
     return pd.Series(value.labels(), index).infer_objects()
 
 
-def run(function: Callable[..., Any], args: Sequence[Any], keywords: Sequence[str | None]) -> Any:
-    named = {k: arg for k, arg in zip(keywords, args, strict=True) if k is not None}
-    loose = [arg for k, arg in zip(keywords, args, strict=True) if k is None]
-    try:
-        return function(*loose, **named)
-    except Exception as error:
-        raise ValueError(
-            f"the function raised {type(error).__name__}: {error}. "
-            "It is given whole columns, as pandas Series"
-        ) from error
+@dataclass(frozen=True, eq=False)
+class Invocation:
+    """One of the caller's functions with its arguments. Errors are clauses."""
 
+    function: Callable[..., Any]
+    args: Sequence[Any]
+    keywords: Sequence[str | None]
+    by_row: Sequence[bool]  # which of the arguments have a value for each row
 
-def row_by_row(
-    function: Callable[..., Any],
-    args: Sequence[Any],
-    keywords: Sequence[str | None],
-    by_row: Sequence[bool],
-    result: Varying,
-) -> bool:
-    """Whether some of the rows, passed alone, get the values that they got among the rest."""
-    count = len(is_missing(result))
-    some = np.arange(count)[1 :: max(count // 7, 2)]
-    part = [
-        (arg.iloc[some] if isinstance(arg, pd.Series) else arg[some]) if own else arg
-        for arg, own in zip(args, by_row, strict=True)
-    ]
-    try:
-        alone = as_rows(run(function, part, keywords), Table(None, len(some), None, "data"), "it")[
-            0
+    def run(self) -> Any:
+        pairs = list(zip(self.keywords, self.args, strict=True))
+        named = {keyword: arg for keyword, arg in pairs if keyword is not None}
+        try:
+            return self.function(*(arg for keyword, arg in pairs if keyword is None), **named)
+        except Exception as error:
+            raise ValueError(
+                f"the function raised {type(error).__name__}: {error}. "
+                "It is given whole columns, as pandas Series"
+            ) from error
+
+    def _with_rows(self, change: Callable[[Any], Any]) -> Invocation:
+        args = [
+            change(arg) if own else arg for arg, own in zip(self.args, self.by_row, strict=True)
         ]
-    except (TypeError, ValueError):
-        return False
-    among = take(result, some)
-    if isinstance(alone, Factor):
-        return isinstance(among, Factor) and list(alone.labels()) == list(among.labels())
-    if isinstance(among, Factor):
-        return False
-    a, b = (value.values if isinstance(value, Block) else value for value in (alone, among))
-    return a.shape == b.shape and bool(np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True))
+        return replace(self, args=args)
+
+    def _keeps_labels(self, index: pd.Index) -> bool:
+        """Whether the result's index is that of the arguments, as seen from other labels."""
+        moved = pd.Index(np.asarray(index, dtype=np.int64) + len(index))
+        again = self._with_rows(
+            lambda a: a.set_axis(moved) if isinstance(a, pd.Series) else a
+        ).run()
+        return isinstance(again, pd.Series | pd.DataFrame) and bool(again.index.isin(moved).all())
+
+    def rows_of(self, result: Any, table: Table) -> Varying:
+        """A result in the table's order. As in pandas, its labels say which row is which."""
+        index = table.index
+        if isinstance(result, pd.Series | pd.DataFrame) and not result.index.equals(index):
+            unique = index.is_unique and result.index.is_unique and len(result) == len(index)
+            shuffled = unique and result.index.nlevels == index.nlevels
+            shuffled = shuffled and bool(result.index.isin(index).all())
+            # 0, 1, 2, ... is the index of a Series built anew, or of shuffled rows once sorted.
+            fresh = result.index.equals(pd.RangeIndex(len(index)))
+            if shuffled and (not fresh or self._keeps_labels(index)):
+                result = result.reindex(index)
+            elif fresh:
+                result = result.set_axis(index)
+        return as_rows(result, table, "its result")[0]
+
+    def is_row_by_row(self, result: Varying) -> bool:
+        """Whether some of the rows, passed alone, get the values that they got among the rest."""
+        count = len(is_missing(result))
+        some = np.arange(count)[1 :: max(count // 7, 2)]
+        part = self._with_rows(lambda a: a.iloc[some] if isinstance(a, pd.Series) else a[some])
+        labels = next((arg.index for arg in part.args if isinstance(arg, pd.Series)), None)
+        try:
+            alone = part.rows_of(part.run(), Table(None, len(some), labels, "data"))
+        except (TypeError, ValueError):
+            return False
+        among = take(result, some)
+        if isinstance(alone, Factor):
+            return isinstance(among, Factor) and list(alone.labels()) == list(among.labels())
+        if isinstance(among, Factor):
+            return False
+        a, b = (value.values if isinstance(value, Block) else value for value in (alone, among))
+        return a.shape == b.shape and bool(np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True))

@@ -16,7 +16,7 @@ from ..frames.values import Factor, Mask, Varying, as_factor, conform, is_missin
 from ..messages import counted, listing, shorten
 from . import borrowed
 from .borrowed import ABSENT
-from .functions import vocabulary
+from .functions import dates, edition1, vocabulary
 from .functions.arguments import Call
 from .functions.contrasts import Contrast
 from .functions.operators import BINARY, UNARY, describe
@@ -29,13 +29,13 @@ from .syntax import Node, parse_expression
 def fit_expression(
     node: Node, table: Table, env: Mapping[str, Any], streaming: bool = False
 ) -> tuple[Varying, Recipe]:
-    fit = _Fit(table, Recipe(node.raw), env, streaming)
+    fit = _Fit(table, Recipe(node.raw), env, streaming=streaming)
     value = fit.rows_of(node)
     undefined = is_missing(value) & ~fit.gaps
     if isinstance(value, Survival):  # Surv() has its own warning for an interval of no length
         undefined &= np.isnan(value.time + value.status)
-    if (chosen := getattr(table, "chosen", None)) is not None:
-        undefined &= chosen
+    if table.chosen is not None:
+        undefined &= table.chosen
     if undefined.any() and not {"NA", "np.nan"} & set(node.names()):
         warn(
             f"{shorten(node.text)} is undefined in {counted(int(undefined.sum()), 'row')}, as for "
@@ -168,6 +168,7 @@ class _Evaluator(ABC):
             fitting=self.fitting,
             streaming=self.streaming,
             arguments=tuple(arg.name or arg.text for arg in loose),
+            chosen=self.table.chosen,
         )
         own = self.own_function(node.value)
         function = (
@@ -175,37 +176,69 @@ class _Evaluator(ABC):
         )
         if function is None and own is not None:
             return self.remember(node, self.call_own(node, own, call))
-        owner, _, method = node.value.rpartition(".")
+        owner, method = vocabulary.method_call(node.value)
         if function is None and self.is_variable(owner):  # x.mean()
-            function = vocabulary.known_function(f".{method}")
+            function = vocabulary.known_function(method)
             args, keywords = (Node.named(owner), *args), (None, *keywords)
+        if self.recipe.edition == 1 and own is None:
+            function = edition1.FUNCTIONS.get(
+                method if args is not node.args else node.value, function
+            )
         if function is None:
             raise ValueError(f"In {shorten(node.text)}: {vocabulary.unknown_function(node.value)}")
         bound = self.guarded(node, vocabulary.bind, function, call, args, keywords)
         for name, arg in bound.arguments.items():
             if isinstance(arg, tuple):
-                bound.arguments[name] = tuple(map(self.value, arg))
+                bound.arguments[name] = tuple(self.argument(node, call, part) for part in arg)
             elif isinstance(arg, dict):
                 bound.arguments[name] = {key: self.value(part) for key, part in arg.items()}
             elif name in vocabulary.WORDS and arg.kind == "name":
                 bound.arguments[name] = arg.value
             elif name == "when":
                 bound.arguments[name] = self.dates(node, arg)
+            elif name in vocabulary.SETTINGS:
+                bound.arguments[name] = self.value(arg, setting=True)
             elif name != "call":
-                bound.arguments[name] = self.value(arg, name in vocabulary.SETTINGS)
+                bound.arguments[name] = self.argument(node, call, arg)
         result = self.guarded(node, function, *bound.args, **bound.kwargs)
         from_rows = any(map(varies, (*bound.args, *bound.kwargs.values())))
         return self.remember(node, result) if from_rows else result
 
-    def dates(self, call: Node, node: Node) -> pd.Series:
-        """A column as it is in the data, since its days since 1970 have lost the time zone."""
-        self.value(node)
+    def argument(self, node: Node, call: Call, arg: Node) -> Any:
+        """The value of `arg`, but dates as text if the function that `node` calls wants text."""
+        value = self.value(arg)
+        if node.value not in vocabulary.OF_LABELS or not varies(value):
+            return value
+        if self.recipe.edition == 1:
+            return edition1.in_full(value, as_text=node.value in vocabulary.OF_TEXT)
+        place = call.part(arg.raw)
+        if not (self.is_date(arg) if self.fitting else place.text in self.recipe.learnt):
+            return value
+        return self.guarded(node, dates.as_text, place, self.dates(node, arg))
+
+    def is_date(self, node: Node) -> bool:
+        """Whether a value, once it has been read, is dates and not just numbers of days."""
+        if node.kind == "group" or (node.is_call("I") and node.args):
+            return self.is_date(node.args[0])
+        if node.kind == "sum":  # a date plus some days is a date; a difference of two is not
+            signs = [s for s, arg in zip(node.tags, node.args, strict=True) if self.is_date(arg)]
+            return signs == ["+"]
         if node.name is None or self.recipe.inputs.get(node.name) != "time":
+            return node.is_call("as.Date")
+        return node.name in self.table and self.table.instants(node.name).dtype.kind != "m"
+
+    def dates(self, call: Node, node: Node) -> pd.Series:
+        """A column is taken as it is in the data, since its days have lost the time zone."""
+        value = self.value(node)
+        if not (isinstance(value, np.ndarray) and self.is_date(node)):
             raise ValueError(
                 f"In {shorten(call.text)}: {shorten(node.text)} must be a column of dates. "
-                "Convert it with pandas.to_datetime."
+                "Convert it with as.Date() or pandas.to_datetime."
             )
-        return self.table.series(node.name)
+        if node.name is not None:
+            return self.table.instants(node.name)
+        made: pd.Series = self.guarded(call, dates.from_days, value)
+        return made
 
     def is_variable(self, name: str) -> bool:
         return name in self.recipe.inputs or name in self.recipe.constants
@@ -224,9 +257,9 @@ class _Evaluator(ABC):
                 "DataFrame. Compute the value as a column first, as with map_partitions."
             )
         values = [self.value(arg) for arg in node.args]
-        by_row = list(map(varies, values))
         args = [self.for_caller(arg, value) for arg, value in zip(node.args, values, strict=True)]
-        result = self.guarded(node, borrowed.run, function, args, node.tags)
+        invocation = borrowed.Invocation(function, args, node.tags, list(map(varies, values)))
+        result = self.guarded(node, invocation.run)
         if not (borrowed.is_vector(result) and len(result) == self.table.rows):
             if self.fitting and (value := borrowed.as_constant(result)) is not ABSENT:
                 return value
@@ -234,10 +267,8 @@ class _Evaluator(ABC):
                 f"In {shorten(node.text)}: the function must return one value for each row, "
                 f"but returned {shorten(repr(result))}."
             )
-        if isinstance(result, pd.Series | pd.DataFrame) and isinstance(result.index, pd.RangeIndex):
-            result = result.set_axis(self.table.index)  # built anew from the values, in their order
-        value = borrowed.as_rows(result, self.table, shorten(node.text))[0]
-        if not call.learn(lambda: borrowed.row_by_row(function, args, node.tags, by_row, value)):
+        value = self.guarded(node, invocation.rows_of, result, self.table)
+        if not call.learn(lambda: invocation.is_row_by_row(value)):
             call.across_rows()
         return value
 
@@ -247,8 +278,9 @@ class _Evaluator(ABC):
             return value.held
         if node.name in self.recipe.inputs and node.name in self.table:
             column = self.table.series(node.name)
-            if column.dtype.kind in "Mm" or self.recipe.inputs[node.name] == "time":
-                return column.copy()
+            if self.recipe.inputs[node.name] == "time":
+                as_text = self.table.column(node.name)[1] != "time"
+                return (self.table.instants(node.name) if as_text else column).copy()
             if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
                 return column.astype(np.int64)
         return (

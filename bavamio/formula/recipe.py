@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..frames.values import stored_levels
-from .functions.vocabulary import known_function
+from .functions.vocabulary import known_function, method_call
 from .syntax import Node, parse_expression
 
 _KINDS = ("number", "time", "logical", "text", "factor", "ordered", "matrix")
@@ -24,6 +24,7 @@ class Recipe:
     constants: dict[str, Any] = field(default_factory=dict)  # summaries, the caller's numbers
     learnt: dict[str, Any] = field(default_factory=dict)  # knots, breaks, means
     borrowed: dict[str, Any] = field(default_factory=dict)  # the caller's functions and objects
+    edition: int = 2  # of the functions; see functions/edition1.py
 
     def node(self) -> Node:
         return parse_expression(self.expression)
@@ -37,6 +38,7 @@ class Recipe:
                 for part in ("levels", "constants", "learnt")
             },
             "functions": list(self.borrowed),
+            "edition": self.edition if self.edition > 1 else None,
         }
         return {part: value for part, value in state.items() if value}
 
@@ -54,7 +56,17 @@ class Recipe:
         borrowed = {name: _passed(name, functions) for name in state.get("functions", ())}
         if not isinstance(state["expression"], str):
             raise ValueError("an expression is not text")
-        recipe = cls(state["expression"], inputs, levels, constants, learnt, borrowed)
+        if (edition := state.get("edition", 1)) not in (1, 2):
+            raise ValueError(f"its functions are of the unknown edition {edition!r}")
+        recipe = cls(
+            state["expression"],
+            inputs=inputs,
+            levels=levels,
+            constants=constants,
+            learnt=learnt,
+            borrowed=borrowed,
+            edition=edition,
+        )
         recipe._check_calls(recipe.node())
         return recipe
 
@@ -62,7 +74,7 @@ class Recipe:
         if node.raw in self.constants:
             return
         if node.kind == "call" and node.name is None:
-            method = "." + node.value.rpartition(".")[2]
+            method = method_call(node.value)[1]
             if not (node.value in self.borrowed or any(map(known_function, (node.value, method)))):
                 raise ValueError(f"it calls {node.value!r}, which is not a formula function")
         for arg in node.args:

@@ -178,7 +178,9 @@ class _Parser:
     ) -> Node:
         depth = 1 + max((arg.depth for arg in args), default=0)
         self.check_depth(depth)
-        return Node(kind, value, self.source, *span, tuple(args), tuple(tags), depth)
+        return Node(
+            kind, value, self.source, *span, args=tuple(args), tags=tuple(tags), depth=depth
+        )
 
     def infix(self) -> tuple[str, int]:
         """The operator that comes next, and how tightly it binds: 0 if there is none."""

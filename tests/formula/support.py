@@ -19,7 +19,8 @@ def r_frame():
 
 
 def design(formula, data, *, binomial=False, env=None, **options):
-    return from_formula(formula, data, binomial=binomial, env=env or {}, **options)
+    options.setdefault("response", "binary" if binomial else "number")
+    return from_formula(formula, data, env=env or {}, **options)
 
 
 def columns(formula, data, **options):

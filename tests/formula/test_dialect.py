@@ -252,5 +252,5 @@ def test_arguments_of_the_wrong_type_are_named(frame):
         design(frame, "y ~ x")
     with pytest.raises(TypeError, match="read_csv"):
         design("y ~ x", "data.csv")
-    with pytest.raises(ValueError, match="missing must be 'drop' or 'raise'"):
+    with pytest.raises(ValueError, match="missing must be 'drop'"):
         design("y ~ x", frame, missing="omit")

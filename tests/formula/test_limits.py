@@ -80,7 +80,7 @@ def test_nesting_up_to_the_limit_works():
 def test_a_fit_from_a_formula_imports_no_heavy_library():
     code = (
         "import sys, bavamio.data as f;"
-        "f.from_formula('y ~ g + log(x)', dict(y=[1, 2], x=[1, 2], g=['a', 'b']), binomial=False);"
+        "f.from_formula('y ~ g + log(x)', dict(y=[1, 2], x=[1, 2], g=['a', 'b']));"
         "print({'formulaic', 'statsmodels', 'matplotlib', 'sklearn', 'dask'} & set(sys.modules))"
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

@@ -73,6 +73,13 @@ def test_what_is_not_a_survival_time_is_refused(arguments, message):
         evaluated(f"Surv({arguments})")
 
 
+def test_rows_outside_the_subset_may_hold_anything():
+    table = Table.of(DATA)
+    table.chosen = np.array([True, False, True, False])
+    found = fit_expression(parse_expression("Surv(x, 2 - dead)"), table, {})[0]
+    assert take(found, table.chosen).values.tolist() == [[0.5, 0], [2, 0]]
+
+
 def plan(right):
     made = Plan(f"Surv(start, stop, dead) ~ {right}", Table.of(DATA), ())
     terms = [":".join(made.labels[v] for v in term) for term in made.terms]

@@ -6,7 +6,7 @@ Their errors are clauses, which the evaluator puts after the text of the call.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,8 +14,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...exceptions import warn
-from ...frames.values import Block, varies
-from ...messages import counted
+from ...frames.values import Block, Mask, varies
+from ...messages import counted, listing
 from .operators import describe, floats
 
 
@@ -28,6 +28,7 @@ class Call:
     fitting: bool
     streaming: bool
     arguments: tuple[str, ...] = ()  # those without a keyword, as typed
+    chosen: Mask | None = None  # the rows inside `subset`, if one was given
 
     def need_rows(self) -> None:
         if self.streaming:
@@ -103,6 +104,14 @@ def text(value: Any, name: str) -> str:
     if not isinstance(value, str):
         raise ValueError(f"{name} must be one piece of text in quotes, not {describe(value)}")
     return value
+
+
+def choice(value: Any, name: str, options: Sequence[str]) -> str:
+    """As in R, any unique start of an option will do."""
+    matches = [option for option in options if option.startswith(text(value, name))]
+    if value not in matches and len(matches) != 1:
+        raise ValueError(f"{name} must be one of {listing(options, 12)}, not {value!r}")
+    return value if value in matches else matches[0]
 
 
 def fixed(value: Any, name: str) -> Floats:

@@ -15,7 +15,7 @@ from .arguments import Call, column, either, fixed, flag, number, observed, whol
 from .operators import floats
 
 
-def _standardise(call: Call, x: Any, center: Any, scale: Any, ddof: int) -> Any:
+def _standardise(call: Call, x: Any, *, center: Any, scale: Any, ddof: int) -> Any:
     values = floats(x) if isinstance(x, Block) else column(x)[:, None]
 
     def setting(given: Any, name: str, neutral: float) -> float:
@@ -41,33 +41,39 @@ def _standardise(call: Call, x: Any, center: Any, scale: Any, ddof: int) -> Any:
 
 
 def _recurrence(x: Floats, degree: int) -> dict[str, Any]:
-    """The three-term recurrence of the polynomials that are orthonormal over x."""
+    """The three-term recurrence of the polynomials that are orthonormal over x.
+
+    `norms` starts with the root of the row count; the rest are ratios of successive lengths.
+    """
+    from formulaic.transforms import poly
+
     if len(np.unique(x)) <= degree:
         raise ValueError(
             f"degree {degree} needs more than {degree} different values, but there are "
             f"{len(np.unique(x)):,}. Lower the degree"
         )
-    center = x.mean()
-    x = x - center
-    basis = np.empty((degree + 1, len(x)))
-    shifts, norms = [], [float(np.sqrt(len(x)))]
-    basis[0] = 1 / norms[0]
-    for k in range(degree):
-        step = x * basis[k]
-        shifts.append(float(step @ basis[k]))
-        for _ in range(2):  # once more, for what rounding left
-            step -= (basis[: k + 1] @ step) @ basis[: k + 1]
-        norms.append(float(np.linalg.norm(step)))
-        basis[k + 1] = step / norms[-1]
-    return {"center": float(center), "shifts": shifts, "norms": norms}
+    # formulaic's polynomials are monic. Over a range of 4 they keep about the same size.
+    center, unit = x.mean(), np.ptp(x) / 4
+    state: dict[str, Any] = {}
+    poly((x - center) / unit, degree, _state=state)
+    lengths = np.sqrt([state["norms2"][k] for k in range(degree + 1)])
+    return {
+        "center": float(center),
+        "shifts": [float(unit * state["alpha"][k]) for k in range(degree)],
+        "norms": [float(lengths[0]), *(unit * lengths[1:] / lengths[:-1]).tolist()],
+    }
 
 
-def _orthogonal(x: Floats, state: dict[str, Any]) -> list[Floats]:
-    x, norms = x - state["center"], state["norms"]
-    basis = [np.zeros(len(x)), np.ones(len(x)) / norms[0]]
-    for k, shift in enumerate(state["shifts"]):
-        basis.append(((x - shift) * basis[-1] - norms[k] * basis[-2]) / norms[k + 1])
-    return basis[2:]
+def _orthogonal(x: Floats, learnt: dict[str, Any]) -> list[Floats]:
+    from formulaic.transforms import poly
+
+    first, *ratios = learnt["norms"]
+    unit = np.exp(np.log(ratios).sum() / len(ratios)) if ratios else 1.0
+    state = {
+        "alpha": dict(enumerate(np.divide(learnt["shifts"], unit))),
+        "norms2": dict(enumerate(np.cumprod([first, *np.divide(ratios, unit)]) ** 2)),
+    }
+    return list(np.asarray(poly((x - learnt["center"]) / unit, len(ratios), _state=state)).T)
 
 
 def _exponents(count: int, degree: int) -> Iterator[tuple[int, ...]]:
@@ -116,7 +122,7 @@ def _ends(both: Any, lower: Any = None, upper: Any = None) -> tuple[Any, Any]:
 
 
 def _knots(
-    call: Call, x: Floats, given: Any, count: int, ends: tuple[Any, Any], distinct: bool = False
+    call: Call, x: Floats, *, given: Any, count: int, ends: tuple[Any, Any], distinct: bool = False
 ) -> Floats:
     """The boundary knots round the inner ones, which are `count` quantiles unless given."""
 
@@ -181,8 +187,8 @@ def _bs(
         raise ValueError("the degree of a spline is limited to 20. For more columns, raise df")
     complete = flag(either(include_intercept, intercept), "intercept")
     count = 0 if df is None else whole(df, "df", 1) - degree - complete
-    ends = _ends(Boundary_knots, lower_bound, upper_bound)
-    basis = _b_splines(_knots(call, values, knots, count, ends), degree)(values)
+    ends = _ends(Boundary_knots, lower=lower_bound, upper=upper_bound)
+    basis = _b_splines(_knots(call, values, given=knots, count=count, ends=ends), degree)(values)
     if basis.shape[1] == 1 and not complete:
         raise ValueError("a spline of degree 0 needs knots or df")
     return Block.numbered(basis[:, not complete :])
@@ -198,7 +204,7 @@ def _ns(
 ) -> Block:
     values, complete = _finite(x), flag(intercept, "intercept")
     count = 0 if df is None else whole(df, "df", 1) - 1 - complete
-    placed = _knots(call, values, knots, count, _ends(Boundary_knots))
+    placed = _knots(call, values, given=knots, count=count, ends=_ends(Boundary_knots))
     spline = _b_splines(placed, 3)
     # The combinations of B-splines that have no curvature at either boundary.
     curvature = spline(placed[[0, -1]], 2)[:, not complete :]
@@ -227,7 +233,8 @@ def _regression_spline(cyclic: bool) -> Callable[..., Block]:
             raise ValueError("df or knots is needed")
         values = _finite(x)
         count = 0 if df is None else whole(df, "df", 2 - centred) - 2 + cyclic + centred
-        placed = np.unique(_knots(call, values, knots, count, (lower_bound, upper_bound), True))
+        ends = (lower_bound, upper_bound)
+        placed = np.unique(_knots(call, values, given=knots, count=count, ends=ends, distinct=True))
         heights = np.eye(len(placed) - cyclic)
         if cyclic:
             out = CubicSpline(placed, np.vstack([heights, heights[0]]), bc_type="periodic")(values)
@@ -241,13 +248,17 @@ def _regression_spline(cyclic: bool) -> Callable[..., Block]:
     return basis
 
 
+def _scale(call: Call, x: Any, center: Any = True, scale: Any = True) -> Any:
+    return _standardise(call, x, center=center, scale=scale, ddof=1)
+
+
 def _standardize(call: Call, x: Any, center: Any = True, rescale: Any = True, ddof: Any = 0) -> Any:
-    return _standardise(call, x, center, rescale, whole(ddof, "ddof", 0))
+    return _standardise(call, x, center=center, scale=rescale, ddof=whole(ddof, "ddof", 0))
 
 
 FUNCTIONS: dict[str, Any] = {
-    "scale": lambda call, x, center=True, scale=True: _standardise(call, x, center, scale, 1),
-    "center": lambda call, x: _standardise(call, x, True, False, 0),
+    "scale": _scale,
+    "center": lambda call, x: _standardise(call, x, center=True, scale=False, ddof=0),
     "standardize": _standardize,
     "poly": _poly,
     "polym": _poly,

@@ -1,4 +1,4 @@
-"""R's everyday maths: functions of each row, summaries of a column, and vectors of constants."""
+"""R's everyday maths: functions of each row, and vectors of constants."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import pandas as pd
 from ...arrays import Floats
 from ...frames.values import Block, is_missing, logical, varies
 from ..limits import check_constants
-from .arguments import Call, column, either, fixed, flag, number, observed, whole
+from .arguments import Call, choice, column, either, fixed, flag, number, whole
 from .operators import BINARY, UNARY, constant, elementwise, floats, is_in, is_na, items, predicate
 
 Function = Callable[..., Any]
@@ -41,14 +41,99 @@ def _log(x: Any, base: Any = None) -> Any:
     )
 
 
+def _rounded(x: Floats, digits: Floats) -> Floats:
+    """R 4's rule: the nearer of the two candidates as they are stored, and the even one in a tie.
+
+    So 0.15, which is stored as a little less, rounds to 0.1; NumPy gives 0.2.
+    """
+    digits, size = np.floor(digits + 0.5), np.abs(x)
+    unit = 10.0 ** np.clip(digits, -308, 308)
+    below = np.floor(size * unit)
+    down, up = below / unit, np.ceil(size * unit) / unit
+    lower = (size - down < up - size) | ((size - down == up - size) & (below % 2 == 0))
+    # Past 15 significant digits there is nothing to round.
+    exact = (digits != 0) & (digits + (np.frexp(size)[1] - 0.5) * math.log10(2) > 15)
+    return np.where(exact, x, np.copysign(np.where(lower, down, up), x))
+
+
 def _round(x: Any, digits: Any = 0, decimals: Any = None) -> Any:
-    places = whole(either(decimals, digits), "digits", -300)
-    return elementwise(lambda a: np.round(a, min(places, 300)), x)
+    return elementwise(_rounded, x, either(decimals, digits))
 
 
-def _signif(x: Any, digits: Any = 6) -> Any:
-    places = min(whole(digits, "digits", 1), 17) - 1
-    return elementwise(np.vectorize(lambda a: float(f"{a:.{places}e}"), otypes=[float]), x)
+def _numpy_round(a: Any, decimals: Any = 0, *, digits: Any = None) -> Any:
+    places = min(whole(either(digits, decimals), "decimals", -300), 300)
+    return elementwise(lambda x: np.round(x, places), a)
+
+
+def _significant(x: Floats, digits: Floats) -> Floats:
+    shift = np.clip(np.floor(digits + 0.5), 1, 22) - 1 - np.floor(np.log10(np.abs(x)))
+    unit = 10.0 ** np.abs(shift)
+    near = np.where(shift > 0, np.rint(x * unit) / unit, np.rint(x / unit) * unit)
+    return np.where(np.isfinite(near) | np.isnan(digits), near, x)
+
+
+def _choose(n: Floats, k: Floats) -> Floats:
+    k = np.rint(k)
+    # SciPy has no value for a negative whole n, where R has (-1)^k choose(k - n - 1, k).
+    binom = _special("binom")
+    count = np.where(n < 0, (-1) ** k * binom(k - n - 1, k), binom(n, k))
+    return np.where(k < 0, 0 * n, np.where(n % 1 == 0, np.rint(count), count))
+
+
+def _without_poles(name: str) -> Function:
+    """As in R, gamma and digamma are undefined at 0, -1, ..., and not infinite."""
+    return lambda x: np.where((x <= 0) & (x % 1 == 0), np.nan, _special(name)(x))
+
+
+def _log_gamma(x: Floats) -> Floats:
+    return np.where(np.isinf(x), np.inf, _special("gammaln")(x))
+
+
+def _probability(cdf: str, log_cdf: str) -> Function:
+    """Of a distribution that is symmetric about its location."""
+
+    def apply(x: Any, location: Any, scale: Any, *, lower_tail: Any, log_p: Any) -> Any:
+        function = _special(log_cdf if flag(log_p, "log.p") else cdf)
+        side = 1 if flag(lower_tail, "lower.tail") else -1
+        return elementwise(
+            lambda x, m, s: function(side * (x - m) / _positive(s)), x, location, scale
+        )
+
+    return apply
+
+
+def _inverse(standard: Function, of_log: Function) -> Function:
+    def apply(x: Any, location: Any, scale: Any, *, lower_tail: Any, log_p: Any) -> Any:
+        function = of_log if flag(log_p, "log.p") else standard
+        side = 1 if flag(lower_tail, "lower.tail") else -1
+        return elementwise(
+            lambda p, m, s: m + side * _positive(s) * function(p), x, location, scale
+        )
+
+    return apply
+
+
+def _positive(scale: Floats) -> Floats:
+    return np.where(scale < 0, np.nan, scale)
+
+
+def _normal(apply: Function) -> Function:
+    return lambda x, mean=0, sd=1, lower_tail=True, log_p=False: apply(
+        x, mean, sd, lower_tail=lower_tail, log_p=log_p
+    )
+
+
+def _logistic(apply: Function) -> Function:
+    return lambda x, location=0, scale=1, lower_tail=True, log_p=False: apply(
+        x, location, scale, lower_tail=lower_tail, log_p=log_p
+    )
+
+
+def _dnorm(x: Any, mean: Any = 0, sd: Any = 1, log: Any = False) -> Any:
+    logs = elementwise(
+        lambda x, m, s: -(((x - m) / s) ** 2) / 2 - np.log(s * math.sqrt(2 * math.pi)), x, mean, sd
+    )
+    return logs if flag(log, "log") else elementwise(np.exp, logs)
 
 
 def _parallel(strict: np.ufunc, lenient: np.ufunc) -> Function:
@@ -60,17 +145,31 @@ def _parallel(strict: np.ufunc, lenient: np.ufunc) -> Function:
 
 
 def _clip(
-    x: Any, lower: Any = None, upper: Any = None, a_min: Any = None, a_max: Any = None
+    x: Any,
+    lower: Any = None,
+    upper: Any = None,
+    *,
+    a_min: Any = None,
+    a_max: Any = None,
+    min: Any = None,
+    max: Any = None,
 ) -> Any:
-    return elementwise(np.clip, x, either(lower, a_min, -math.inf), either(upper, a_max, math.inf))
+    low, high = either(lower, a_min, min, -math.inf), either(upper, a_max, max, math.inf)
+    return elementwise(np.clip, x, low, high)
 
 
-def _between(x: Any, left: Any, right: Any) -> Any:
-    return BINARY["&"](BINARY[">="](x, left), BINARY["<="](x, right))
+def _between(x: Any, left: Any, right: Any, inclusive: Any = "both") -> Any:
+    closed = choice(inclusive, "inclusive", ("both", "neither", "left", "right"))
+    above = BINARY[">=" if closed in ("both", "left") else ">"](x, left)
+    return BINARY["&"](above, BINARY["<=" if closed in ("both", "right") else "<"](x, right))
 
 
 def _is_na(x: Any) -> Any:
     return logical(is_missing(x).astype(np.float64)) if varies(x) else is_na(x)
+
+
+def _complete(x: Any, *others: Any) -> Any:
+    return UNARY["!"](reduce(BINARY["|"], map(_is_na, (x, *others))))
 
 
 def _cbind(*columns: Any, **named: Any) -> Block:
@@ -90,75 +189,6 @@ def _across(function: Function) -> Function:
     return by_row
 
 
-def _sample(call: Call, *values: Any) -> Floats:
-    """What a summary is taken over. Missing values are skipped, whatever na.rm says."""
-    if any(map(varies, values)):
-        call.need_rows()
-    return observed(np.concatenate([floats(value).ravel() for value in values]))
-
-
-def _summary(function: Function) -> Function:
-    def summarise(call: Call, x: Any, *, na_rm: Any = True) -> Any:
-        return constant(function(_sample(call, x)))
-
-    return summarise
-
-
-def _pooled(function: Function) -> Function:
-    def summarise(call: Call, x: Any, *others: Any, na_rm: Any = True) -> Any:
-        if sum(map(varies, (x, *others))) > 1 or (others and function is not np.sum and varies(x)):
-            # R agrees, but whoever writes max(x, 0) in a formula nearly always means each row's.
-            raise ValueError(
-                "this gives one number for all the rows together. For each row's own, use pmax, "
-                "pmin or +; for the one number, write it as in max(max(x), 0)"
-            )
-        return constant(function(_sample(call, x, *others)))
-
-    return summarise
-
-
-def _spread(power: float, default: int) -> Function:
-    def summarise(call: Call, x: Any, *, na_rm: Any = True, ddof: Any = default) -> Any:
-        values = _sample(call, x)
-        squares = np.sum((values - values.mean()) ** 2)
-        return constant((squares / np.float64(len(values) - whole(ddof, "ddof", 0))) ** power)
-
-    return summarise
-
-
-def _mean(call: Call, x: Any, trim: Any = 0, *, na_rm: Any = True) -> Any:
-    values = _sample(call, x)
-    cut = min(int(len(values) * min(max(number(trim, "trim"), 0), 1)), (len(values) - 1) // 2)
-    return constant(np.mean(np.sort(values)[cut:-cut] if cut else values))
-
-
-def _weighted_mean(call: Call, x: Any, w: Any, *, na_rm: Any = True) -> Any:
-    call.need_rows()
-    products = column(x) * column(w)
-    return constant(observed(products).sum() / column(w)[~np.isnan(products)].sum())
-
-
-def _quantile(
-    call: Call,
-    x: Any,
-    probs: Any = (0, 0.25, 0.5, 0.75, 1),
-    *,
-    na_rm: Any = True,
-    names: Any = True,
-) -> Any:
-    shares = fixed(probs, "probs")
-    if ((shares < 0) | (shares > 1 + 1e-12)).any():
-        raise ValueError("probs must lie between 0 and 1")
-    return constant(np.quantile(_sample(call, x), np.minimum(shares, 1)))
-
-
-def _length(call: Call, x: Any) -> int:
-    if not varies(x):
-        return len(items(x))
-    call.need_rows()
-    return len(is_missing(x))
-
-
 def _combine(*values: Any, **named: Any) -> Any:
     parts = [value for value in (*values, *named.values()) if value is not None]
     if len(parts) == 1 and varies(parts[0]) and not isinstance(parts[0], Block):
@@ -170,21 +200,38 @@ def _combine(*values: Any, **named: Any) -> Any:
     return entries
 
 
-def _seq(from_: Any = 1, to: Any = None, by: Any = None, length_out: Any = None) -> Any:
-    start = number(from_, "from")
+def _seq(from_: Any = None, to: Any = None, by: Any = None, length_out: Any = None) -> Any:
+    if from_ is None and to is not None and length_out is not None:
+        steps = whole(length_out, "length.out", 1) - 1
+        from_ = number(to, "to") - steps * number(either(by, 1), "by")
+    start = number(either(from_, 1), "from")
     if length_out is not None:
         check_constants(count := whole(length_out, "length.out", 1))
         if to is None:
             return constant(start + np.arange(count) * number(either(by, 1), "by"))
         return constant(np.linspace(start, number(to, "to"), count))
     if by is None:
-        return BINARY[":"](1, from_) if to is None else BINARY[":"](from_, to)
-    steps = np.float64(number(to, "to") - start) / number(by, "by")
-    if not steps >= 0:
+        return BINARY[":"](1, start) if to is None else BINARY[":"](start, to)
+    span = np.float64(number(to, "to") - start) / number(by, "by")
+    if not span >= 0:
         raise ValueError("by must lead from the first number to the second")
-    check_constants(steps)
-    points = start + np.arange(int(steps + 1e-10) + 1) * by
+    check_constants(span)
+    points = start + np.arange(int(span + 1e-10) + 1) * by
     return constant(np.clip(points, min(start, to), max(start, to)))
+
+
+def _diff(x: Any, lag: Any = 1, differences: Any = 1) -> Any:
+    values, gap = fixed(x, "its argument"), whole(lag, "lag", 1)
+    for _ in range(min(whole(differences, "differences", 1), len(values))):
+        values = values[gap:] - values[:-gap]
+    return constant(values)
+
+
+def _rank(call: Call, x: Any, *, na_last: Any = "keep", ties_method: Any = "average") -> Floats:
+    call.across_rows()
+    choice(na_last, "na.last", ("keep",))
+    method: Any = choice(ties_method, "ties.method", ("average", "first", "min", "max"))
+    return np.asarray(pd.Series(column(x)).rank(method=method))
 
 
 def _unlearnable(function: Callable[[Floats], Any]) -> Function:
@@ -210,18 +257,13 @@ _OF_ONE: dict[str, Function] = {
     "exp10": lambda x: 10.0**x,
     "sinpi": lambda x: np.sin(np.pi * x),
     "cospi": lambda x: np.cos(np.pi * x),
-    "dnorm": lambda x: np.exp(-x * x / 2) / math.sqrt(2 * math.pi),
-    "pnorm": _special("ndtr"),
-    "qnorm": _special("ndtri"),
-    "plogis": _special("expit"),
     "expit": _special("expit"),
-    "qlogis": _special("logit"),
     "logit": _special("logit"),
-    "gamma": _special("gamma"),
-    "lgamma": _special("gammaln"),
-    "digamma": _special("digamma"),
-    "factorial": lambda x: _special("gamma")(x + 1),
-    "lfactorial": lambda x: _special("gammaln")(x + 1),
+    "gamma": _without_poles("gamma"),
+    "lgamma": _log_gamma,
+    "digamma": _without_poles("digamma"),
+    "factorial": lambda x: _without_poles("gamma")(x + 1),
+    "lfactorial": lambda x: _log_gamma(x + 1),
 }
 
 FUNCTIONS: dict[str, Function] = {
@@ -233,9 +275,15 @@ FUNCTIONS: dict[str, Function] = {
     "log": _log,
     "logb": _log,
     "round": _round,
-    "signif": _signif,
+    "np.round": _numpy_round,
+    "signif": lambda x, digits=6: elementwise(_significant, x, digits),
+    "dnorm": _dnorm,
+    "pnorm": _normal(_probability("ndtr", "log_ndtr")),
+    "qnorm": _normal(_inverse(_special("ndtri"), _special("ndtri_exp"))),
+    "plogis": _logistic(_probability("expit", "log_expit")),
+    "qlogis": _logistic(_inverse(_special("logit"), lambda p: p - np.log(-np.expm1(p)))),
     "atan2": lambda y, x: elementwise(np.arctan2, y, x),
-    "choose": lambda n, k: elementwise(_special("binom"), n, k),
+    "choose": lambda n, k: elementwise(_choose, n, k),
     "pow": lambda x, y: elementwise(np.power, x, y),
     "pmin": _parallel(np.minimum, np.fmin),
     "pmax": _parallel(np.maximum, np.fmax),
@@ -245,36 +293,18 @@ FUNCTIONS: dict[str, Function] = {
     "is.element": is_in,
     "is.na": _is_na,
     "is.nan": _is_na,
-    "complete.cases": lambda x: UNARY["!"](_is_na(x)),
+    "complete.cases": _complete,
     "is.finite": lambda x: logical(np.isfinite(column(x)).astype(np.float64)),
     "is.infinite": lambda x: logical(np.isinf(column(x)).astype(np.float64)),
     "cbind": _cbind,
     "rowSums": _across(pd.DataFrame.sum),
     "rowMeans": _across(pd.DataFrame.mean),
-    "mean": _mean,
-    "weighted.mean": _weighted_mean,
-    "median": _summary(np.median),
-    "sd": _spread(0.5, 1),
-    "var": _spread(1, 1),
-    "min": _pooled(np.min),
-    "max": _pooled(np.max),
-    "sum": _pooled(np.sum),
-    "range": _summary(lambda x: (x.min(), x.max())),
-    "IQR": _summary(lambda x: np.diff(np.quantile(x, [0.25, 0.75]))),
-    "mad": _summary(lambda x: 1.4826 * np.median(np.abs(x - np.median(x)))),
-    "quantile": _quantile,
-    "length": _length,
-    "len": _length,
     "c": _combine,
     "seq": _seq,
-    "diff": lambda x: constant(np.diff(fixed(x, "its argument"))),
-    "rank": _unlearnable(lambda x: pd.Series(x).rank()),
+    "diff": _diff,
+    "rank": _rank,
     "cumsum": _unlearnable(np.cumsum),
     "seq_along": _unlearnable(lambda x: np.arange(1, len(x) + 1)),
     ".shift": _shift,
-    "np.std": _spread(0.5, 0),
-    "np.var": _spread(1, 0),
-    "np.percentile": lambda call, a, q: _quantile(call, a, constant(fixed(q, "q") / 100)),
-    "np.quantile": lambda call, a, q: _quantile(call, a, q),
     "np.linspace": lambda start, stop, num=50: _seq(start, stop, length_out=num),
 }

@@ -21,6 +21,7 @@ from ...frames.values import (
     days,
     is_missing,
     logical,
+    rounded,
     varies,
 )
 from ...messages import listing, shorten
@@ -136,14 +137,17 @@ def number_in(text: str) -> float:
 
 
 def spelling(level: Any) -> str:
-    """A level as text, so that 4 matches "4" as it does in R."""
-    return str(as_level(level)).upper() if isinstance(level, bool) else str(as_level(level))
+    """A level as text, so that 4 matches "4" and 0.1 + 0.2 matches 0.3, as they do in R."""
+    if is_na(level):
+        return "NA"
+    return str(level).upper() if isinstance(level, bool) else str(rounded(as_level(level)))
 
 
 def _ranks(a: Any, b: Any, ordering: bool) -> list[Any]:
     """Two values, of which one has labels, as numbers that compare as they do."""
     ordered = [v for v in (a, b) if isinstance(v, Factor) and v.kind == "ordered"]
-    if not (ordering and ordered):
+    # A level matches a fraction as text, which has 15 digits.
+    if not (ordering and ordered) and (ordering or float not in (type(a), type(b))):
         worded = [
             isinstance(v, str) or (isinstance(v, Factor) and str in map(type, v.used()))
             for v in (a, b)
@@ -181,15 +185,27 @@ def _comparison(function: np.ufunc) -> Callable[[Any, Any], Any]:
     return compare
 
 
+def _number_or_none(text: str) -> float | None:
+    try:
+        return number_in(text)
+    except ValueError:
+        return None
+
+
 def is_in(x: Any, table: Any) -> Any:
     """R's %in%, which is false, not missing, for a missing value."""
-    wanted = {*items(table), *map(spelling, items(table))}
+    entries = items(table)
+    if isinstance(x, np.ndarray):  # numbers match exactly; text matches as a number or a date
+        numbers = [_number_or_none(k) if isinstance(k, str) else k for k in entries]
+        found = np.isin(x, [k for k in numbers if k is not None])
+        return logical((found | (np.isnan(x) & any(map(is_na, entries)))).astype(np.float64))
+    wanted = {*entries, *(spelling(k) for k in entries if not is_na(k))}
 
     def matches(level: Any) -> bool:
         return level in wanted or spelling(level) in wanted
 
     if not varies(x):
-        return constant(list(map(matches, items(x))))
+        return as_truth(constant(list(map(matches, items(x)))))
     factor = as_factor(x)
     found = factor.lookup(list(map(matches, factor.levels)), 0.0)
     if any(map(is_na, items(table))):

@@ -56,6 +56,10 @@ def _times(value: Any, name: str) -> Floats:
     return times
 
 
+def _distinct(codes: Floats) -> list[float]:
+    return list(map(float, np.unique(codes[~np.isnan(codes)])))
+
+
 def _events(status: Any) -> Floats:
     """R's codings: 0 and 1, 1 and 2, or false and true. The larger is the event."""
     if _has_text(status):
@@ -64,7 +68,7 @@ def _events(status: Any) -> Floats:
             f"as in status == {status.used()[-1]!r}"
         )
     codes = column(status)
-    seen = np.unique(codes[~np.isnan(codes)]).tolist()
+    seen = _distinct(codes)
     if set(seen) <= {0, 1}:
         return codes
     if set(seen) <= {1, 2}:
@@ -93,8 +97,15 @@ def survival(time: Any, status: Any, entry: Any = None) -> Survival:
     return Survival(values, ("[start]", "[stop]", "[status]"))
 
 
+def _inside(call: Call, value: Any) -> Any:
+    """Missing outside `subset`, so that those rows may hold anything."""
+    if call.chosen is None or not isinstance(value, np.ndarray):
+        return value
+    return np.where(call.chosen, value, np.nan)
+
+
 def _surv(
-    time: Any, time2: Any = None, event: Any = None, type: Any = None, origin: Any = 0
+    call: Call, time: Any, time2: Any = None, event: Any = None, type: Any = None, origin: Any = 0
 ) -> Survival:
     # As in R, the second of two arguments is the status, whichever name it has.
     given = [value for value in (time, time2, event) if value is not None]
@@ -111,7 +122,12 @@ def _surv(
     *times, status = given if len(given) > 1 else (given[0], np.ones(rows))
     if shift := number(origin, "origin"):
         times = [column(own) - shift for own in times]
-    return survival(times[-1], status, entry=times[0] if len(times) == 2 else None)
+    # Some of the rows, or new ones, may all have the status 1, which alone would mean an event.
+    one_or_two = not _has_text(status) and set(_distinct(column(status))) <= {1, 2}
+    if call.learn(lambda: one_or_two and 2 in column(status), from_rows=False) and one_or_two:
+        status = column(status) - 1
+    *entry, stop, status = (_inside(call, value) for value in (*times, status))
+    return survival(stop, status, *entry)
 
 
 def _strata(

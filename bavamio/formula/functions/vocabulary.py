@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...messages import listing, nearest
-from . import bases, dates, factors, maths, survival, text
+from . import bases, conversions, dates, factors, intervals, maths, summaries, survival, text
 from .operators import BINARY, elementwise, predicate
 
 Function = Callable[..., Any]
@@ -31,26 +31,26 @@ RESERVED: dict[str, Any] = {
 # A column or a variable of the caller's hides these.
 DEFAULTS: dict[str, Any] = {"T": True, "F": False, "pi": math.pi}
 
-_FUNCTIONS: dict[str, Function] = {**maths.FUNCTIONS, **factors.FUNCTIONS, **bases.FUNCTIONS}
-_FUNCTIONS |= dates.FUNCTIONS | text.FUNCTIONS | survival.FUNCTIONS
-_SAME = "mean median min max sum round clip"
-_FUNCTIONS |= {
-    f"{prefix}.{name}": _FUNCTIONS[name] for prefix in ("np", "") for name in _SAME.split()
+_MODULES = (maths, summaries, factors, intervals, conversions, bases, dates, text, survival)
+_FUNCTIONS: dict[str, Function] = {
+    name: function for module in _MODULES for name, function in module.FUNCTIONS.items()
 }
 _FUNCTIONS |= {
     spelling: _FUNCTIONS[name]
     for name, spellings in {
-        "mean": "np.nanmean",
-        "median": "np.nanmedian",
-        "min": "np.nanmin np.amin",
-        "max": "np.nanmax np.amax",
+        "np.mean": "np.nanmean .mean",
+        "np.median": "np.nanmedian .median",
+        "sum": "np.sum .sum",
+        "clip": "np.clip .clip",
+        "min": "np.min np.nanmin np.amin .min",
+        "max": "np.max np.nanmax np.amax .max",
         "np.std": "np.nanstd",
-        "sd": ".std",
         "var": ".var",
-        "quantile": ".quantile",
+        "np.quantile": "np.nanquantile",
+        "np.percentile": "np.nanpercentile",
         "abs": ".abs",
         "pow": ".pow",
-        "round": "np.around",
+        "np.round": "np.around .round",
         "between": ".between",
         "ifelse": "np.where",
         "coalesce": ".fillna",
@@ -59,7 +59,6 @@ _FUNCTIONS |= {
         "is.finite": "np.isfinite",
         "is.element": "np.isin .isin",
         "I": "np.array np.asarray",
-        "as.factor": "pd.Categorical",
     }.items()
     for spelling in spellings.split()
 }
@@ -79,9 +78,14 @@ _UNSUPPORTED = {
 SETTINGS = {"levels", "labels", "exclude", "knots", "Boundary_knots", "breaks", "bins", "vec", "q"}
 SETTINGS |= {"probs", "table", "scores", "raw", "center", "scale", "intercept", "right", "na_rm"}
 SETTINGS |= {"include_lowest", "ordered", "ordered_result", "drop", "names", "fixed", "ignore_case"}
-SETTINGS |= {"na_group", "shortlabel"}
+SETTINGS |= {"na_group", "shortlabel", "lower_tail", "log_p", "log", "perl", "ifany", "lex_order"}
+SETTINGS |= {"decreasing", "rightmost_closed", "all_inside", "left_open", "label", "abbr"}
+SETTINGS |= {"abbreviate", "categories", "tryFormats"}
 # Parameters that take a bare word, as in C(g, Sum) or x.astype(float).
-WORDS = frozenset(["contrast", "contr", "dtype"])
+WORDS = frozenset(["contrast", "contr", "dtype", "FUN"])
+# Functions that take their columns as text, and so a date as in "2020-01-31".
+OF_TEXT = frozenset([*text.FUNCTIONS, "interaction"])
+OF_LABELS = OF_TEXT | {"factor", "as.factor", "ordered", "as.ordered", "C", "relevel", "strata"}
 
 
 def _from_ufunc(ufunc: np.ufunc) -> Function:
@@ -110,6 +114,12 @@ def known_function(name: str) -> Function | None:
     if name.startswith("np.") and name not in _FUNCTIONS:
         return from_ufunc(vars(np).get(rest))
     return _FUNCTIONS.get(name)
+
+
+def method_call(name: str) -> tuple[str, str]:
+    """The owner and the method, as we name it, of x.mean or t.dt.day_name."""
+    owner, _, method = name.rpartition(".")
+    return (owner[:-3], f".dt.{method}") if owner.endswith(".dt") else (owner, f".{method}")
 
 
 def unknown_function(name: str) -> str:
