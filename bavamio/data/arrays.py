@@ -16,8 +16,8 @@ from ..formula.functions.contrasts import coding_for
 from ..formula.functions.survival import survival
 from ..frames import damage, matrices
 from ..frames.dates import iso_days
-from ..frames.table import Table, check_aligned, frame_to_floats, is_frame, read_vector
-from ..frames.values import Block, Factor, Varying, as_factor, is_missing, take
+from ..frames.table import Table, check_aligned, frame_to_floats, is_frame, library_of, read_vector
+from ..frames.values import Block, Factor, Mask, Varying, as_factor, is_missing, take
 from ..messages import listing
 from ..records.design import Design
 from . import rows
@@ -172,10 +172,12 @@ def _read_inputs(X: Matrix, table: Table, reserved: Sequence[Any]) -> _Inputs:
     return _Inputs(Numbered(X.shape[1]) if table.frame is None else names, X, factors, times, ones)
 
 
-def _inspect(inputs: _Inputs, table: Table) -> None:
+def _inspect(inputs: _Inputs, table: Table, keep: Mask, clean: bool) -> None:
     inspection = Inspection(table.chosen, _drop)
     for j, factor in inputs.factors.items():
         inspection.labels(inputs.names[j], factor, named=False, optional=False)
+    if not clean and isinstance(inputs.numbers, np.ndarray):
+        inspection.refuse_infinite(inputs.numbers, inputs.numeric_names, keep)
     inspection.report()
     if "Unnamed: 0" in table and "Unnamed: 0" in inputs.numeric_names:
         damage.check_ids(["Unnamed: 0"], table.numbers, lambda _: "drop it from exog")
@@ -224,6 +226,8 @@ def from_arrays(
         raise TypeError(f"intercept must be True or False, not {intercept!r}.")
     if isinstance(exog, pd.Series):
         exog = exog.to_frame("x1" if exog.name is None else exog.name)
+    elif library_of(exog) == "polars" and not is_frame(exog):
+        exog = exog.to_frame(exog.name or "x1")
     if is_frame(exog):
         X, table = None, Table.of(exog, "exog")
     else:
@@ -240,7 +244,6 @@ def from_arrays(
     stratum = None if strata is None else as_factor(_by_row(strata, table, "strata"))
     table.chosen = rows.read_subset(subset, table, {})
     inputs = _read_inputs(X, table, (status, entry, strata))
-    _inspect(inputs, table)
 
     X, names, impute = inputs.numbers, inputs.names, missing == "impute"
     clean = matrices.surely_finite(X)
@@ -250,6 +253,7 @@ def from_arrays(
     sifted = rows.sift(
         (name, value), extras, {} if impute else gaps, needed=needed, chosen=table.chosen
     )
+    _inspect(inputs, table, sifted.keep, clean)
     positions = rows.settle(sifted, missing)
     X = matrices.take_rows(X, positions)
     medians, cells = None, (positions[:0], positions[:0])

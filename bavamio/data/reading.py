@@ -147,7 +147,8 @@ def _evaluated(
     dated = None if streaming else table.with_dates(owners)
     if dated is None:
         return fit_expression(node, table, env, streaming)
-    if node.is_call("as.numeric") or node.is_call("as.integer"):
+    # These take text too, but would find no number in it.
+    if any(True for name in ("as.numeric", "as.integer", "as.double") for _ in node.calls(name)):
         return fit_expression(node, dated, env, streaming)
     try:
         return fit_expression(node, table, env, streaming)

@@ -20,7 +20,9 @@ _NUMBER = re.compile(
     \s?(?:[%$€£¥₹-]|USD|EUR|GBP|CHF)?[")]?""",
     re.VERBOSE,
 )
-_MEASURE = re.compile(r"[<>~]?\s?[-+]?\d[\d.,]*\s?[^\W\d_]{0,4}\*?")  # "12.5 kg", "<0.01"
+_MEASURE = re.compile(  # "12.5 kg" or "<0.01", but not "1960 Apr"
+    r"[<>~]?\s?[-+]?\d[\d.,]*\s?(?!Jan|Feb|Ma[ry]|Apr|Ju[nl]|Aug|Sep|Oct|Nov|Dec)[^\W\d_]{0,4}\*?"
+)
 _INTEGER = re.compile(r"-?\d+")
 _DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2}|[A-Za-z]{3})[-/.](\d{1,4})(?:[ T]\d.*)?")
 _NO_VALUE = re.compile(r"[-–—?.*_]*|n[./]?[ad]\.?|nan|null|none|missing|#[\w/]+[!?]?", re.I)
@@ -208,6 +210,8 @@ def _numbers_in_disguise(numbers: list[str], others: list[str], all_distinct: bo
         return False
     if len(numbers) > _MANY_LEVELS or all_distinct:
         return True
+    if all(text.endswith("-") for text in numbers):  # bands, as in "50-" and "55-"
+        return False
     # A few whole numbers, with or without a word such as "more", may well be labels.
     if not all(_INTEGER.fullmatch(text) for text in numbers):
         return not words or len(numbers) > _FEW_LEVELS
