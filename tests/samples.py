@@ -51,3 +51,11 @@ def wide(p=20_000, n=60):
     rng = np.random.default_rng(2)
     X = rng.normal(size=(n, p))
     return 3 * X[:, :3].sum(axis=1) + rng.normal(size=n), X
+
+
+def large_factor():
+    """A model in which a factor of 40 levels matters more than x does."""
+    rng = np.random.default_rng(3)
+    df = pd.DataFrame({"site": np.arange(400) % 40, "x": rng.normal(size=400)})
+    df["y"] = 3 * rng.normal(size=40)[df.site] + 0.3 * df.x + 0.5 * rng.normal(size=400)
+    return bavamio.ols("y ~ site + x", df.assign(site=df.site.map("s{:02}".format)))

@@ -38,7 +38,7 @@ def axes(ax: Axes | None, rows: int | None = None) -> Axes:
 
 
 def label(name: str) -> str:
-    return clipped(visible(name), 36)
+    return clipped(visible(name), 44)
 
 
 # Keywords for text that holds a name, so that `$a$` and `a_b` are not typeset as mathematics.
@@ -63,23 +63,64 @@ def small_font() -> float:
     return FontProperties(size="small").get_size_in_points()
 
 
+def colour(k: int) -> str:
+    return PALETTE[k % len(PALETTE)]
+
+
 def legend(ax: Axes, handles: Sequence[Any]) -> float:
     """In a strip added at the top, clear of the data and of any title; returns its share."""
     if not handles:
         return 0.0
-    share, (bottom, top) = min(2.2 * small_font() / points(ax)[1], 0.3), ax.get_ylim()
+    names, size = [label(handle.get_label()) for handle in handles], small_font()
+    # Row labels take their room from the axes only when the figure is laid out.
+    longest = max((len(tick.get_text()) for tick in ax.get_yticklabels()), default=0)
+    width = points(ax)[0] - 0.4 * size * longest
+    widths = [size * (0.56 * len(name) + 4.2) for name in names]
+    across = len(names) if sum(widths) <= width else max(int(width / max(widths)), 1)
+    lines = -(-len(names) // across)
+    share, (bottom, top) = min((0.7 + 1.5 * lines) * size / points(ax)[1], 0.5), ax.get_ylim()
     ax.set_ylim(bottom, bottom + (top - bottom) / (1 - share))
-    ax.legend(
-        handles=handles,
+    box = ax.legend(
+        handles,
+        [" "] * len(names),  # matplotlib would drop a name that starts with an underscore
         loc="upper left",
-        ncols=len(handles),
+        ncols=across,
         fontsize="small",
         borderaxespad=0.2,
         columnspacing=1.4,
         edgecolor="none",
         framealpha=1,
     )
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=name, **LITERAL)
     return share
+
+
+def size_axis(ax: Axes, included: bool) -> None:
+    """The horizontal axis counts terms."""
+    from matplotlib.ticker import MaxNLocator
+
+    ax.set_xlabel("Number of terms" + " besides those included" * included)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def ratio_axis(ax: Axes, low: float, high: float) -> None:
+    """The horizontal axis is logarithmic, and is marked in plain numbers."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    if high < 5 * low:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]))
+    elif high < 2000 * low:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5), numticks=12))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.10g}"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def date_axis(ax: Axes) -> None:
+    from matplotlib.dates import ConciseDateFormatter
+
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
 
 
 def say(ax: Axes, message: str) -> None:

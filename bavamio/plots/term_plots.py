@@ -1,18 +1,17 @@
-"""Plots with one row for each term or column: probabilities, coefficients, and the top models."""
+"""Plots with one row for each term: its probability, and the top models that have it."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Floats, Ints
-from ..inference import coefficients
-from ..records.fit import Fit, ModelSpec, Support
-from ..records.posterior import Average, Draws, RankedModel
-from ..text import percent
-from . import canvas
+from ..records.fit import Fit, Support
+from ..records.posterior import Average, RankedModel
+from . import canvas, forest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,103 +20,83 @@ if TYPE_CHECKING:
 PROBABILITY = "Posterior inclusion probability"
 SHARE = "Share of subsamples that select the term"
 
+_SET_ROWS = 5  # the members of one credible set that are sure of a row
+
 
 def _highest(values: Floats, max_rows: int) -> Ints:
     return np.argsort(-values, kind="stable")[:max_rows]
 
 
-def plot_inclusion(fit: Fit, values: Floats, ax: Axes | None, *, max_rows: int, what: str) -> Axes:
-    spec, selected = fit.spec, fit.estimate.support
-    free = np.setdiff1d(np.arange(len(values)), spec.included)
-    inside = np.isin(free, selected)
-    # A selected term is shown however improbable it is.
-    shown = _highest(values[free] + inside, max_rows)
-    shown = shown[_highest(values[free[shown]], max_rows)]
-    ax, handles = canvas.axes(ax, len(shown)), []
+def _certainty(values: Floats, notable: np.ndarray, max_rows: int) -> float:
+    """The probability from which terms share one row, so that the doubtful ones have room."""
+    if notable.sum() <= max_rows or max_rows < 2:
+        return np.inf
+    for level in (0.99, 0.95, 0.9):
+        if np.sum(notable & (values < level)) < max_rows:
+            break
+    return level if np.sum(values >= level) > 1 else np.inf
+
+
+def _mark_sets(ax: Axes, shown: Ints, values: Floats, sets: Sequence[Support], first: int) -> None:
+    """Shade the rows of each set, and name it there. `first` is the row of `shown[0]`."""
+    for number, members in enumerate(sets):
+        rows = np.flatnonzero(np.isin(shown, members))
+        if len(members) == 1 or not len(rows):
+            continue
+        for run in np.split(rows, 1 + np.flatnonzero(np.diff(rows) > 1)):
+            low, high = first + run[0] - 0.45, first + run[-1] + 0.45
+            ax.axhspan(low, high, color=canvas.colour(4), alpha=0.18, lw=0, zorder=0)
+            words = f"set {number + 1}"
+            if len(rows) < len(members):
+                words += f" ({len(rows):,} of its {len(members):,} terms)"
+            colour = "white" if values[shown[run[-1]]] > 0.9 else canvas.DARK
+            ax.text(0.99, high - 0.45, words, ha="right", va="center", size="small", color=colour)
+
+
+def plot_inclusion(
+    fit: Fit,
+    values: Floats,
+    ax: Axes | None,
+    *,
+    max_rows: int,
+    what: str,
+    sets: Sequence[Support] = (),
+) -> Axes:
+    """`sets` are the credible sets, in the order that numbers them."""
+    spec, terms = fit.spec, np.arange(len(values))
+    free, selected = ~np.isin(terms, spec.included), np.isin(terms, fit.estimate.support)
+    # A selected term is shown however improbable it is, and so are the leaders of each set.
+    wanted, pooled = selected.copy(), values.copy()
+    for members in map(np.array, sets):
+        wanted[members[_highest(values[members], _SET_ROWS)]] = True
+        if free.sum() > max_rows:  # a set's terms stay together
+            pooled[members] = values[members].max() + 1e-12 * members[0] * (len(members) > 1)
+    level = _certainty(values[free], (wanted | (values >= 0.2))[free], max_rows)
+    certain, others = terms[free & (values >= level)], terms[free & (values < level)]
+    first = int(len(certain) > 0)
+    shown = others[_highest((values + wanted)[others], max_rows - first)]
+    shown = shown[np.lexsort((shown, -values[shown], -pooled[shown]))]
+    ax, handles = canvas.axes(ax, first + len(shown) + 1), []
+    names = [f"{len(certain):,} terms at {level:g} or more"] * first
+    if first:
+        ax.barh(0, values[certain].mean(), 0.7, color=canvas.DARK)
     for own, colour, label in ((True, canvas.BLUE, "selected"), (False, canvas.GREY, "left out")):
-        rows = np.flatnonzero(inside[shown] == own)
+        rows = np.flatnonzero(selected[shown] == own)
         if len(rows):
-            handles.append(ax.barh(rows, values[free[shown[rows]]], 0.7, color=colour, label=label))
-    if len(shown):
+            bars = ax.barh(first + rows, values[shown[rows]], 0.7, color=colour, label=label)
+            handles.append(bars)
+    if free.any():
         ax.axvline(0.5, color=canvas.DARK, lw=0.8, ls=":")
     else:
         canvas.say(ax, "No terms to choose from")
-    canvas.name_rows(ax, [spec.terms.names[t] for t in free[shown]])
-    ax.set(xlim=(0, 1), xlabel=what + canvas.part(len(shown), len(free), "leading terms"))
+    canvas.name_rows(ax, names + [spec.terms.names[t] for t in shown])
+    _mark_sets(ax, shown, values, sets, first)
+    if ax.texts and free.any():
+        what += "\nshaded: a 95% credible set, of which at least one term belongs"
+    part = canvas.part(len(certain) + len(shown), int(free.sum()), "leading terms")
+    ax.set(xlim=(0, 1), xlabel=what + part)
     canvas.legend(ax, handles)
     return ax
-
-
-def _intervals(ax: Axes | None, table: Any, sd: Floats | None, groups: Any, note: str) -> Axes:
-    """`groups` gives each row's label in the legend."""
-    values = table[["estimate", "conf_low", "conf_high"]].to_numpy()
-    values = values if sd is None else values * sd[:, None]
-    ax, handles = canvas.axes(ax, len(table)), []
-    styles = {
-        "selected": (canvas.BLUE, "o"),
-        "always in": (canvas.RED, "s"),
-        "left out": ("#808080", "D"),
-    }
-    for label, (colour, marker) in styles.items():
-        rows = np.flatnonzero(groups == label)
-        if len(rows):
-            ax.hlines(rows, values[rows, 1], values[rows, 2], color=colour, lw=1.7)
-            handles += ax.plot(values[rows, 0], rows, marker, color=colour, ms=5, label=label)
-    if len(table):
-        ax.axvline(0, color=canvas.DARK, lw=0.8, ls=":", zorder=1)
-    else:
-        canvas.say(ax, "The model has no terms")
-    canvas.name_rows(ax, table["term"].tolist())
-    ax.set_xlabel(f"Coefficient{'' if sd is None else ' per standard deviation'}, {note}")
-    canvas.legend(ax, handles if len(handles) > 1 else [])
-    return ax
-
-
-def _groups(spec: ModelSpec, columns: Ints, selected: Support) -> Any:
-    terms = spec.terms.term_of[columns]
-    cases = [np.isin(terms, selected), np.isin(terms, spec.included)]
-    return np.select(cases, ["selected", "always in"], "left out")
-
-
-def plot_coefficients(
-    fit: Fit, ax: Axes | None, *, alpha: float, standardized: bool, max_rows: int
-) -> Axes:
-    max_rows = checks.whole(max_rows, "max_rows", 1)
-    spec, estimate, columns = fit.spec, fit.estimate, fit.estimate.own_columns
-    table = coefficients.tidy(fit, alpha).iloc[int(spec.terms.intercept) :]
-    sd = estimate.sd[np.searchsorted(estimate.mode.columns, columns)]
-    shown = np.sort(_highest(np.abs(table["estimate"].to_numpy()) * sd, max_rows))
-    note = f"with {percent(1 - alpha)} interval\nconditional on the selected model"
-    return _intervals(
-        ax,
-        table.iloc[shown],
-        sd[shown] if checks.flag(standardized, "standardized") else None,
-        _groups(spec, columns[shown], estimate.support),
-        note + canvas.part(len(shown), len(columns), "largest"),
-    )
-
-
-def plot_posterior_coefficients(
-    average: Average,
-    draws: Draws,
-    ax: Axes | None,
-    *,
-    alpha: float,
-    standardized: bool,
-    max_rows: int,
-) -> Axes:
-    max_rows = checks.whole(max_rows, "max_rows", 1)
-    spec, sd = average.fit.spec, average.sd
-    table = coefficients.tidy_average(average, draws, alpha).iloc[int(spec.terms.intercept) :]
-    shown = np.sort(_highest(np.abs(table["estimate"].to_numpy()) * sd, max_rows))
-    note = f"with {percent(1 - alpha)} interval\naveraged over models"
-    return _intervals(
-        ax,
-        table.iloc[shown],
-        sd[shown] if checks.flag(standardized, "standardized") else None,
-        _groups(spec, shown, average.fit.estimate.support),
-        note + canvas.part(len(shown), len(table), "largest"),
-    )
 
 
 def plot_models(
@@ -126,9 +105,16 @@ def plot_models(
     max_rows = checks.whole(max_rows, "max_rows", 1)
     spec = average.fit.spec
     used = np.array(sorted({t for model in models for t in model.support}), dtype=np.intp)
-    shown = used[_highest(average.probabilities[used], max_rows)]
-    ax, handles = canvas.axes(ax, len(shown) + 1), []
-    member = np.array([np.isin(shown, model.support) for model in models])
+    used = used[_highest(average.probabilities[used], len(used))]
+    member = np.array([np.isin(used, model.support) for model in models])
+    names, shared = [canvas.label(spec.terms.names[t]) for t in used], member.all(axis=0)
+    hidden = max(len(used) - max_rows, 0)
+    if hidden and max_rows > 1 and shared.sum() > 1:  # the differences are what is worth seeing
+        names = [f"{shared.sum():,} terms in all of these", *np.array(names)[~shared].tolist()]
+        member = np.column_stack([np.ones(len(models), dtype=bool), member[:, ~shared]])
+        hidden = max(len(names) - max_rows, 0)
+    names, member = names[:max_rows], member[:, :max_rows]
+    ax, handles = canvas.axes(ax, len(names) + 1), []
     own = np.array([model.support == average.fit.estimate.support for model in models])
     for which, colour, label in (
         (own, canvas.RED, "in the selected model"),
@@ -137,9 +123,8 @@ def plot_models(
         x, y = np.nonzero(member & which[:, None])
         if len(x):
             handles.append(ax.bar(x, 0.84, 0.9, y - 0.42, color=colour, label=label))
-    if not len(shown):
+    if not names:
         canvas.say(ax, "These models have no terms to choose")
-    names = [canvas.label(spec.terms.names[t]) for t in shown]
     canvas.name_rows(ax, names)
     ticks = range(0, len(models), 1 + len(models) // 41)
     shares = [f"{models[k].probability:#.2g}" for k in ticks]
@@ -149,6 +134,16 @@ def plot_models(
     ax.tick_params(axis="x", length=0)
     ax.set_xlim(-0.55, len(models) - 0.45)
     label = "Models, by posterior probability"
-    ax.set_xlabel(label + canvas.part(len(shown), len(used), "leading terms"))
+    ax.set_xlabel(label + canvas.part(len(used) - hidden, len(used), "leading terms"))
     canvas.legend(ax, handles)
     return ax
+
+
+def plot_coefficients(fit: Fit, ax: Axes | None, **options: Any) -> Axes:
+    return forest.of_fit(fit, ax, forest.Options(**options))
+
+
+def plot_posterior_coefficients(
+    average: Average, draws: Any, ax: Axes | None, **options: Any
+) -> Axes:
+    return forest.of_posterior(average, draws, ax, forest.Options(**options))

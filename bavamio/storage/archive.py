@@ -26,7 +26,8 @@ ALLOWANCE = 8_000_000  # bytes
 RATIO = 100
 
 _DOCUMENT = "model.json"
-_MEASURED = ("data/", "draws/coef/data")  # such numbers hardly compress, and trying is slow
+# Such numbers hardly compress, and trying is slow.
+_MEASURED = ("data/", "draws/coef/data", "draws/baseline/jumps")
 _NPY_HEADER = re.compile(
     rb"\{'descr': '(?P<type>[<>|][biufmM]\d+(?:\[\w+\])?)', 'fortran_order': (?:True|False), "
     rb"'shape': \((?P<shape>[\d, ]*)\), \} *\n"

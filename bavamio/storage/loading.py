@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 from .. import checks
 from ..data import coder_from_dict
 from ..data.naming import Numbered
-from ..families import resolve_family
+from ..families import Family, resolve_family
 from ..records.design import Coder, Rows, Terms
 from ..records.fit import Estimate, Fit, Measures, ModelSpec, Settings, Setup, Study, Trace
+from ..records.linear import Lost
 from ..records.posterior import Average, Details, Enumerated
 from ..records.priors import Prior, check_prior
 from ..selection.choice import RULES
-from . import archive, entries, posteriors
+from . import archive, entries, posteriors, survival
 from .archive import Reader
 from .entries import State
 from .matrices import linear_from_dict
@@ -47,13 +48,24 @@ def _saved(file: Reader, fit: Fit) -> Saved:
     if document["posterior"] is not None:
         found = posteriors.enumerated_from_dict(file, document["posterior"], fit.spec.terms.names)
     if "average" in document:
-        average = posteriors.average_from_dict(file, document["average"], fit)
-        posterior = average, posteriors.details_from_dict(file, document, fit)
+        details = posteriors.details_from_dict(file, document, fit)
+        if fit.survival is not None:
+            state, count = document["draws"]["baseline"], len(details.draws.noise)
+            baseline = survival.baseline_from_dict(file, state, fit.spec, count)
+            fit = replace(fit, averaged_baseline=baseline)
+        posterior = posteriors.average_from_dict(file, document["average"], fit), details
     return Saved(fit, found, posterior)
 
 
 def _names(state: Any) -> Sequence[str]:
     return Numbered(state) if isinstance(state, int) else list(map(entries.text, state))
+
+
+def _family(state: State) -> Family:
+    # In version 1, theta was the only option.
+    options = dict(state["family_options"] if "theta" not in state else {"theta": state["theta"]})
+    options["theta"] = entries.optional(float, options.get("theta"))
+    return resolve_family(state["family"], state["link"], **options)
 
 
 def _spec(file: Reader, state: State, coder: Coder) -> ModelSpec:
@@ -70,11 +82,10 @@ def _spec(file: Reader, state: State, coder: Coder) -> ModelSpec:
         intercept=checks.flag(state["intercept"], "intercept"),
         implied_parents={own[0]: own[1:] for own in implied},
     )
-    family = resolve_family(state["family"], state["link"])
     return ModelSpec(
         terms=terms,
         coder=coder,
-        family=replace(family, theta=entries.optional(float, state["theta"])),
+        family=_family(state),
         included=entries.support(state["included"], names),
         heredity=checks.flag(state["heredity"], "heredity"),
         formula=entries.optional(entries.text, state["formula"]),
@@ -92,6 +103,7 @@ def _prior(state: State) -> Prior:
         tau2=state["tau2"],
         tau3=float(state["tau3"]),
         kappa=state["kappa"],
+        odds=state.get("odds"),
     )
 
 
@@ -108,13 +120,13 @@ def _settings(file: Reader, state: State, nobs: int) -> Settings:
     )
 
 
-def _trace(file: Reader, state: State, terms: Terms) -> Trace:
+def _trace(file: Reader, state: State, spec: ModelSpec) -> Trace:
     count, criteria = len(state["supports"]), state["criteria"]
     if not count or len(state["converged"]) != count:
         raise ValueError("the points of its path do not match")
-    linear = linear_from_dict(file, state, len(terms.columns), count)
+    linear = linear_from_dict(file, state, spec, count)
     return Trace(
-        supports=[entries.support(own, terms.names) for own in state["supports"]],
+        supports=[entries.support(own, spec.terms.names) for own in state["supports"]],
         linear=linear,
         sd=file.floats(state["sd"], len(linear.columns)),
         lam=file.floats(state["lam"], count),
@@ -128,8 +140,16 @@ def _trace(file: Reader, state: State, terms: Terms) -> Trace:
     )
 
 
+def _lost(file: Reader, state: State | None, spec: ModelSpec) -> Lost | None:
+    if state is None:
+        return None
+    terms = file.places(state["terms"], len(spec.terms.names))
+    without_classes = replace(spec, family=spec.family.with_classes(()))
+    return Lost(terms, linear_from_dict(file, state, without_classes, len(terms)))
+
+
 def _estimate(file: Reader, state: State, spec: ModelSpec) -> Estimate:
-    mode = linear_from_dict(file, state, len(spec.terms.columns), 1)
+    mode = linear_from_dict(file, state, spec, 1)
     support = entries.support(state["support"], spec.terms.names)
     if mode.columns.tolist() != spec.terms.columns_of(support + spec.included).tolist():
         raise ValueError("its coefficients are not those of the selected terms")
@@ -155,6 +175,8 @@ def _estimate(file: Reader, state: State, spec: ModelSpec) -> Estimate:
         aliased=file.places(state["aliased"], len(spec.terms.columns)),
         n_free=checks.whole(state["n_free"], "n_free", 0),
         cautions=tuple(map(str, state.get("cautions", ()))),
+        shrunk=checks.flag(state.get("shrunk", True), "shrunk"),
+        lost=_lost(file, state.get("lost"), spec),
     )
 
 
@@ -164,10 +186,14 @@ def _fit(file: Reader, coder: Coder) -> Fit:
     estimate = _estimate(file, document["estimate"], spec)
     nobs, study, eta = estimate.measures.nobs, None, None
     if document["data"] is not None:
-        data = data_from_dict(file, document["data"], nobs, spec.n_given, len(spec.terms.columns))
+        data = data_from_dict(file, document["data"], spec, nobs)
         study = Study(spec, data)
-        eta = file.floats(document["data"]["eta"], nobs) if isinstance(data, Rows) else None
-    trace = _trace(file, document["path"], spec.terms)
+        shape = (nobs, len(spec.family.classes)) if spec.family.classes else (nobs,)
+        eta = file.floats(document["data"]["eta"], *shape) if isinstance(data, Rows) else None
+    trace = _trace(file, document["path"], spec)
     setup = Setup(spec, _settings(file, document["settings"], nobs), study)
     rule = checks.one_of(document["estimate"]["rule"], "rule", (*RULES, "size", "best"))
-    return Fit(setup, trace, estimate, rule, eta)
+    facts = None
+    if spec.family.response == "survival":
+        facts = survival.facts_from_dict(file, document["survival"], spec)
+    return Fit(setup, trace, estimate, rule, eta, survival=facts)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Matrix
+from ..records.fit import ModelSpec
 from ..records.linear import Linear
 from .archive import Reader
 
@@ -39,9 +40,10 @@ def linear_to_dict(linear: Linear) -> dict[str, Any]:
     return {"columns": linear.columns, "center": linear.center, "coef": matrix_to_dict(linear.coef)}
 
 
-def linear_from_dict(file: Reader, state: Any, n_columns: int, count: int) -> Linear:
-    """`count` predictors, over some of a design's `n_columns`."""
-    columns = file.places(state["columns"], n_columns)
+def linear_from_dict(file: Reader, state: Any, spec: ModelSpec, count: int) -> Linear:
+    """`count` predictors, each with a column for every class if the response has classes."""
+    classes = max(len(spec.family.classes), 1)
+    columns = file.places(state["columns"], len(spec.terms.columns))
     center = file.floats(state["center"], len(columns))
-    coef = matrix_from_dict(file, state["coef"], 1 + len(columns), count)
-    return Linear(columns, center, coef if isinstance(coef, np.ndarray) else coef.tocsr())
+    coef = matrix_from_dict(file, state["coef"], 1 + len(columns), count * classes)
+    return Linear(columns, center, coef if isinstance(coef, np.ndarray) else coef.tocsr(), classes)

@@ -101,7 +101,7 @@ def average_from_dict(file: Reader, state: State, fit: Fit) -> Average:
         probabilities=file.floats(state["probabilities"], len(names)),
         errors=file.floats(state["errors"], len(names)),
         spreads=file.floats(state["spreads"], len(names)),
-        mean=linear_from_dict(file, state, n_columns, 1),
+        mean=linear_from_dict(file, state, fit.spec, 1),
         sd=file.floats(state["sd"], n_columns),
         best=entries.support(state["best"], names),
         median=entries.support(state["median"], names),
@@ -127,7 +127,7 @@ def details_from_dict(file: Reader, document: State, fit: Fit) -> StoredDetails:
     if not len(noise):
         raise ValueError("its posterior has no draws")
     draws = Draws(
-        linear=linear_from_dict(file, state, len(terms.columns), len(noise)),
+        linear=linear_from_dict(file, state, fit.spec, len(noise)),
         noise=noise,
         theta=file.floats(state["theta"], len(noise)),
     )

@@ -16,7 +16,7 @@ from ..records.fit import Estimate, Fit, ModelSpec, Settings, Trace
 from ..records.posterior import Average, Details, Enumerated
 from ..records.priors import Prior
 from ..version import VERSION
-from . import archive, posteriors
+from . import archive, posteriors, survival
 from .matrices import linear_to_dict
 from .stored_data import data_to_dict
 
@@ -33,7 +33,7 @@ def _model(spec: ModelSpec) -> dict[str, Any]:
         "event": spec.event,
         "family": spec.family.name,
         "link": spec.family.link,
-        "theta": spec.family.theta,
+        "family_options": spec.family.options(),
         "intercept": terms.intercept,
         "terms": _names(terms.names),
         "columns": _names(terms.columns),
@@ -51,7 +51,8 @@ def _model(spec: ModelSpec) -> dict[str, Any]:
 def _prior(prior: Prior | str) -> dict[str, Any] | str:
     if isinstance(prior, str):
         return prior
-    return {name: getattr(prior, name) for name in ("lam", "tau1", "tau2", "tau3", "kappa")}
+    names = ("lam", "tau1", "tau2", "tau3", "kappa", "odds")
+    return {name: getattr(prior, name) for name in names}
 
 
 def _settings(settings: Settings, data: bool) -> dict[str, Any]:
@@ -82,6 +83,7 @@ def _path(trace: Trace) -> dict[str, Any]:
 
 
 def _estimate(estimate: Estimate, rule: str) -> dict[str, Any]:
+    lost = estimate.lost
     measures = ("nobs", "rank", "deviance", "scale", "llf", "aic", "bic")
     return {
         "rule": rule,
@@ -101,6 +103,8 @@ def _estimate(estimate: Estimate, rule: str) -> dict[str, Any]:
         "aliased": estimate.aliased,
         "n_free": estimate.n_free,
         "cautions": estimate.cautions,
+        "shrunk": bool(estimate.shrunk),
+        "lost": lost and {"terms": lost.terms, **linear_to_dict(lost.linear)},
     }
 
 
@@ -116,6 +120,7 @@ def _document(fit: Fit, data: bool) -> dict[str, Any]:
         "settings": _settings(fit.setup.settings, data),
         "estimate": _estimate(fit.estimate, fit.rule),
         "path": _path(fit.trace),
+        "survival": None if fit.survival is None else survival.facts_to_dict(fit.survival),
         "posterior": None,
         "data": rows,
     }
@@ -131,4 +136,7 @@ def save(fit: Fit, found: Enumerated | None, path: Any, data: bool) -> None:
 def save_posterior(average: Average, details: Details, path: Any, data: bool) -> None:
     path, document = archive.as_path(path), _document(average.fit, data)
     document["average"] = posteriors.average_to_dict(average)
-    archive.write(path, document | posteriors.details_to_dict(details))
+    document |= posteriors.details_to_dict(details)
+    if average.fit.averaged_baseline is not None:
+        document["draws"]["baseline"] = survival.baseline_to_dict(average.fit.averaged_baseline)
+    archive.write(path, document)

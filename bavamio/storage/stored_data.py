@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..records.design import Moments, Rows
+from ..records.design import Moments, Rows, Times
+from ..records.fit import ModelSpec
+from . import entries
 from .archive import Reader
 from .matrices import matrix_from_dict, matrix_to_dict
 
@@ -60,6 +62,37 @@ def _level_from_dict(file: Reader, state: dict[str, Any], count: int) -> pd.Inde
     return index.rename(state["name"])
 
 
+def _variable_to_dict(name: str, values: Any) -> dict[str, Any]:
+    if isinstance(values, np.ndarray):
+        return {"name": name, "numbers": values}
+    if not isinstance(values, pd.Categorical):
+        return _level_to_dict(pd.Index(values, name=name))
+    return {
+        "name": name,
+        "codes": values.codes,
+        "levels": [_label(level) for level in values.categories],
+        "ordered": values.ordered,
+    }
+
+
+def _variable_from_dict(file: Reader, state: dict[str, Any], count: int) -> Any:
+    if "numbers" in state:
+        return file.array(state["numbers"], "biuf", count)
+    if "codes" not in state:
+        return _level_from_dict(file, state, count).array
+    codes = file.array(state["codes"], "i", count)
+    return pd.Categorical.from_codes(codes, list(state["levels"]), bool(state["ordered"]))
+
+
+def _times_from_dict(file: Reader, state: dict[str, Any], count: int, spec: ModelSpec) -> Times:
+    start, strata = state["start"], state["strata"]
+    return Times(
+        stop=file.floats(state["stop"], count),
+        start=None if start is None else file.floats(start, count),
+        strata=None if strata is None else file.places(strata, len(spec.coder.strata), count),
+    )
+
+
 def data_to_dict(data: Rows | Moments) -> dict[str, Any]:
     if isinstance(data, Moments):
         return {
@@ -70,7 +103,7 @@ def data_to_dict(data: Rows | Moments) -> dict[str, Any]:
             "mean": data.mean,
             "cross": data.cross,
         }
-    index = data.index
+    index, times = data.index, data.times
     return {
         "kind": "rows",
         "X": matrix_to_dict(data.X),
@@ -78,12 +111,16 @@ def data_to_dict(data: Rows | Moments) -> dict[str, Any]:
         **{name: getattr(data, name) for name in _BY_ROW},
         "positions": data.positions,
         "index": [_level_to_dict(index.get_level_values(k)) for k in range(index.nlevels)],
+        "times": times and {"stop": times.stop, "start": times.start, "strata": times.strata},
+        "variables": [_variable_to_dict(name, values) for name, values in data.raw.items()],
+        "filled": None if data.filled is None else matrix_to_dict(data.filled.astype(np.float64)),
     }
 
 
 def data_from_dict(
-    file: Reader, state: dict[str, Any], count: int, n_given: int, width: int
+    file: Reader, state: dict[str, Any], spec: ModelSpec, count: int
 ) -> Rows | Moments:
+    width = len(spec.terms.columns)
     if state["kind"] == "moments":
         return Moments(
             int(state["count"]),
@@ -93,10 +130,22 @@ def data_from_dict(
             file.floats(state["cross"], width + 1, width + 1),
         )
     levels = [_level_from_dict(file, level, count) for level in state["index"]]
+    times, filled, y = state.get("times"), state.get("filled"), file.floats(state["y"], count)
+    # The kernels trust a class's code, and that a survival model has times.
+    if spec.family.classes and not np.isin(y, range(len(spec.family.classes))).all():
+        raise ValueError("its response is not among its classes")
+    if (times is not None) != (spec.family.response == "survival"):
+        raise ValueError("its response does not suit its family")
     return Rows(
         X=matrix_from_dict(file, state["X"], count, width),
-        y=file.floats(state["y"], count),
+        y=y,
         index=levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels),
-        positions=file.places(state["positions"], n_given, count),
+        positions=file.places(state["positions"], spec.n_given, count),
+        times=None if times is None else _times_from_dict(file, times, count, spec),
+        raw={
+            entries.text(own["name"]): _variable_from_dict(file, own, count)
+            for own in state.get("variables", ())
+        },
+        filled=None if filled is None else matrix_from_dict(file, filled, count, width) != 0,
         **{k: None if state[k] is None else file.floats(state[k], count) for k in _BY_ROW},
     )

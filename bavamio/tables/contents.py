@@ -2,223 +2,228 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..inference import coefficients
 from ..messages import counted
+from ..records import outline
 from ..records.fit import Fit, ModelSpec, Support
 from ..records.posterior import Average, Details, Enumerated, RankedModel
-from ..text import percent
-from . import numbers, wording
-from .document import Block, Facts, Notes, Table
+from . import estimates, measures, notes, numbers, wording
+from .document import Block, Facts, Notes, Row, Table
+from .estimates import Figures
 from .summary import Summary
 
-_NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
-_SLABS = {"hyper-g": "hyper-g", "zellner-siow": "Zellner-Siow", "bic": "BIC's approximation"}
+_SLABS = {
+    "hyper-g": "hyper-g on coefficients",
+    "zellner-siow": "Zellner-Siow on coefficients",
+    "bic": "BIC's approximation",
+}
+_WITHOUT_MODEL_PRIOR = ("bayes_factor", "cv", "cv_1se", "aic", "bic", "ebic", "size")
 
 
-def _row_limit(max_rows: int | None) -> int | None:
-    return None if max_rows is None else checks.whole(max_rows, "max_rows", 1)
+class _Asked(NamedTuple):
+    """The arguments of `summary`, checked."""
+
+    alpha: float
+    limit: int | None
+    ratio: str | None
 
 
-def _header(alpha: float, spread: str) -> list[str]:
-    return ["", "Estimate", spread, percent(alpha / 2), percent(1 - alpha / 2)]
-
-
-def _cells(table: Any) -> list[list[str]]:
-    cells = numbers.estimates(table[_NUMBERS].to_numpy(), table["std_error"].to_numpy())
-    return [[wording.name(term), *row] for term, row in zip(table["term"], cells, strict=True)]
+def _asked(spec: ModelSpec, alpha: float, max_rows: int | None, exponentiate: bool) -> _Asked:
+    return _Asked(
+        alpha=checks.number(alpha, "alpha", 0, 1),
+        limit=None if max_rows is None else checks.whole(max_rows, "max_rows", 1),
+        ratio=estimates.ratio_of(spec, exponentiate),
+    )
 
 
 def _models(spec: ModelSpec, models: Iterable[RankedModel], selected: Support) -> Table:
     rows = [
-        [wording.change(spec, terms, selected), numbers.probability(p), numbers.fixed(factor)]
+        Row([wording.change(spec, terms, selected), numbers.share(p), numbers.fixed(factor)])
         for terms, p, factor in models
     ]
     caption = "Most probable models, as changes to the selected one"
     return Table(caption, ["", "Probability", "Log Bayes factor"], rows)
 
 
-def _coefficients(
-    fit: Fit, alpha: float, limit: int | None, found: Enumerated | None
-) -> tuple[Table, list[str]]:
-    spec, table = fit.spec, coefficients.tidy(fit, alpha)
-    terms = np.append([-1] * spec.terms.intercept, spec.terms.term_of[fit.estimate.own_columns])
-    terms = terms.astype(np.intp)
-    free, notes = np.isin(terms, fit.estimate.support), []
-    if limit is not None and len(table) > limit:
-        clarity = (table["estimate"].abs() / table["std_error"]).fillna(0.0).to_numpy()
-        kept = np.sort(np.lexsort((-clarity, ~free, terms >= 0))[:limit])
-        notes.append(
-            f"Showing {limit:,} of {len(table):,} coefficients: the largest in standard errors, "
-            "selected terms first. summary(max_rows=None) and tidy() give them all."
-        )
-        table, terms, free = table.iloc[kept], terms[kept], free[kept]
-    header, rows = _header(alpha, "Std. Error"), _cells(table)
-    if found is not None and free.any():
-        header.append("P(in)")
-        for row, term, selected in zip(rows, terms, free, strict=True):
-            row.append(numbers.probability(found.probabilities[term]) if selected else "")
-    return Table("Coefficients, conditional on the selected model", header, rows), notes
+def _probabilities(probabilities: Floats, terms: Iterable[int]) -> Figures:
+    return Figures(["P(in)"], {}, {t: [numbers.probability(probabilities[t])] for t in terms})
 
 
-def _measures(fit: Fit) -> list[tuple[str, str]]:
-    family, df = (
-        fit.spec.family,
-        f"on {counted(fit.estimate.measures.df_resid, 'degree')} of freedom",
-    )
-    if family.least_squares:
-        uncentred = "" if fit.spec.terms.intercept else " (about zero, without an intercept)"
-        facts = [
-            ("Residual SE", f"{numbers.significant(math.sqrt(fit.estimate.measures.scale))} {df}"),
-            ("R-squared", numbers.fixed(fit.estimate.rsquared, 4) + uncentred),
-        ]
-    else:
-        deviance, null = (
-            numbers.significant(d, 5)
-            for d in (fit.estimate.measures.deviance, fit.estimate.null_deviance)
-        )
-        share = numbers.fixed(100 * fit.estimate.rsquared, 1)
-        facts = [("Deviance", f"{deviance} {df}; null {null}, {share}% explained")]
-        if family.dispersed:
-            facts.append(("Dispersion", numbers.significant(fit.estimate.measures.scale)))
-        if family.has_theta:
-            origin = "estimated" if family.estimates_theta else "given"
-            facts.append(("Theta", f"{numbers.significant(fit.estimate.theta)} ({origin})"))
-    measures = fit.estimate.measures
-    criteria = f"{numbers.fixed(measures.aic, 1)}, {numbers.fixed(measures.bic, 1)}"
-    return [*facts, ("AIC, BIC", criteria)]
-
-
-def _left_out(spec: ModelSpec, support: Support, probabilities: Floats) -> list[tuple[str, str]]:
-    inside = {*support, *spec.included}
-    order = np.argsort(-probabilities, kind="stable")
+def _with_probabilities(spec: ModelSpec, terms: Ints, probabilities: Floats, limit: int) -> str:
+    """The terms in a sentence, the most probable first."""
+    order = terms[np.argsort(-probabilities[terms], kind="stable")].tolist()
     items = [
-        f"{spec.terms.names[t]} ({numbers.probability(probabilities[t])})"
-        for t in order.tolist()
-        if t not in inside
+        f"{wording.name(spec.terms.names[t])} ({numbers.probability(probabilities[t])})"
+        for t in order
     ]
-    return [("Left out, with P(in)", wording.some(items, 5))] if items else []
+    return wording.some(items, limit, clip=False)
 
 
-def _cautions(fit: Fit) -> list[str]:
-    spec, estimate, notes = fit.spec, fit.estimate, []
-    if not estimate.converged:
-        notes.append("The fit did not converge, so its estimates may be wrong.")
-    if len(estimate.aliased):
-        names = wording.some([spec.terms.columns[j] for j in estimate.aliased])
-        notes.append(f"Not estimated, being constant or aliased with earlier columns: {names}.")
-    if not len(estimate.mode.columns) and not spec.terms.intercept:
-        notes.append("The model has no coefficients.")
-    return [*notes, *estimate.cautions]
+def _coefficients(
+    fit: Fit, asked: _Asked, found: Enumerated | None
+) -> tuple[list[Table], list[str]]:
+    spec, source = fit.spec, outline.of_fit(fit, coefficients.tidy(fit, asked.alpha))
+    entries, rest = source.arrange(asked.limit)
+    entries = outline.in_formula_order(spec, entries)
+    lines = estimates.all_lines(spec, entries, intercept=spec.terms.intercept and not asked.ratio)
+    classical, tables = coefficients.nothing_selected(fit), []
+    for label, frame in source.frames.items():
+        parts = [
+            estimates.estimate_figures(
+                frame, lines, alpha=asked.alpha, spread="Std. Error", ratio=asked.ratio
+            )
+        ]
+        if classical:
+            tests = estimates.p_values(frame, fit.estimate.df)
+            parts.append(estimates.p_value_figures(tests, coefficients.term_pvalues(fit)))
+        elif found is not None and fit.estimate.support:
+            parts.append(_probabilities(found.probabilities, fit.estimate.support))
+        given = "" if classical else ", conditional on the selected model"
+        caption = estimates.title(asked.ratio) + estimates.for_class(label) + given
+        tables.append(estimates.table(caption, lines, parts))
+    hidden = ""
+    if len(rest):
+        names = wording.some([spec.terms.names[t] for t in rest.tolist()], 20)
+        hidden = f"The table has the terms of largest effect. Also selected: {names}."
+    return tables, estimates.room_notes(entries, hidden) + notes.of_scale(spec, asked.ratio)
 
 
-def of_results(fit: Fit, alpha: float, max_rows: int | None, found: Enumerated | None) -> Summary:
-    alpha, limit = checks.number(alpha, "alpha", 0, 1), _row_limit(max_rows)
-    spec, estimate = fit.spec, fit.estimate
-    facts = wording.model_facts(fit)
-    if estimate.n_free:
+def _fit_facts(fit: Fit, found: Enumerated | None) -> tuple[list[tuple[str, str]], list[str]]:
+    """With the notes that define their words."""
+    facts, prior = wording.model_facts(fit), ""
+    if fit.estimate.n_free:
         prior = wording.slab(fit)
-        if found is not None or fit.rule in ("posterior", "map", "best"):
-            prior += f"; {wording.model_prior(fit.estimate.prior.kappa)}"
+        if found is not None or fit.rule not in _WITHOUT_MODEL_PRIOR:
+            prior += f"; {wording.model_prior(fit.estimate.prior.kappa)}{wording.odds(fit)}"
+        if not fit.estimate.shrunk:
+            prior += f" (only for the evidence{' and P(in)' * (found is not None)})"
         facts.append(("Prior", prior))
     facts.append(("Selected", wording.selection(fit)))
-    if estimate.support:
-        facts.append(("Evidence", wording.evidence(spec, fit.estimate.log_bayes_factor)))
-    table, notes = _coefficients(fit, alpha, limit, found)
-    blocks: list[Block] = [Facts(facts), table, Facts(_measures(fit))]
-    notes = _cautions(fit) + notes
-    if estimate.n_free:
-        notes.append("Standard errors and intervals leave out the uncertainty of the selection.")
+    if fit.estimate.support:
+        facts.append(("Evidence", wording.evidence(fit.spec, fit.estimate.log_bayes_factor)))
+    return facts, wording.slab_notes(prior)
+
+
+def of_results(
+    fit: Fit,
+    alpha: float,
+    max_rows: int | None,
+    found: Enumerated | None,
+    exponentiate: bool = False,
+) -> Summary:
+    spec, estimate = fit.spec, fit.estimate
+    tables, of_table = _coefficients(fit, _asked(spec, alpha, max_rows, exponentiate), found)
+    facts, definitions = _fit_facts(fit, found)
+    blocks: list[Block] = [Facts(facts), *tables, Facts(measures.of_fit(fit))]
+    lines = [*notes.cautions(fit), *of_table, *notes.of_selection(fit), *notes.of_included(fit)]
     if found is not None:
         blocks.append(_models(spec, found.models, estimate.support))
-        blocks.append(Facts(_left_out(spec, estimate.support, found.probabilities)))
-        models = counted(found.n_models, "model")
-        notes.append(f"P(in) is the posterior inclusion probability, over all {models}.")
-        if fit.rule == "posterior" and found.models[0].support != estimate.support:
-            notes += _why_not_first(fit)
-        notes += found.notes
+        others = np.setdiff1d(np.arange(len(spec.terms.names)), estimate.support + spec.included)
+        if len(others):
+            left_out = _with_probabilities(spec, others, found.probabilities, 5)
+            blocks.append(Facts([("Left out, with P(in)", left_out)]))
+        lines.append(f"{notes.P_IN}, over all {counted(found.n_models, 'possible model')}.")
+        lines += found.notes
     elif estimate.n_free:
-        notes.append("For inclusion probabilities and near misses, call .posterior().summary().")
-    return Summary(f"Bayesian variable selection: {spec.family.title}", [*blocks, Notes(notes)])
+        lines.append("For inclusion probabilities and near misses, call .posterior().summary().")
+    title = f"Bayesian variable selection: {spec.family.title}"
+    return Summary(title, [*blocks, Notes(lines + definitions)])
 
 
-def _why_not_first(fit: Fit) -> list[str]:
-    asked = fit.setup.settings.prior
-    if isinstance(asked, str) or asked.lam != "auto" or not fit.setup.settings.adaptive:
-        return []
-    return ["The fit takes the best pair of model and lam; these probabilities sum over lam."]
-
-
-def _posterior_facts(average: Average) -> list[tuple[str, str]]:
-    fit = average.fit
+def _posterior_facts(average: Average) -> tuple[list[tuple[str, str]], list[str]]:
+    """With the notes that define their words."""
+    fit, spec = average.fit, average.fit.spec
     if average.slab is None:
-        slab = wording.slab(fit, averaged=True)
+        slab = wording.slab(fit)
     elif average.g is not None:
         slab = f"Zellner's g = {numbers.significant(average.g)}"
     else:
-        slab = _SLABS[str(average.slab)]
+        slab = _SLABS[average.slab]
     how = f"all {counted(average.evaluations, 'model')}, enumerated"
     if not average.exact:
         how = (
             f"sampled by {average.n_chains} chains in {average.evaluations:,} steps; "
             f"Monte Carlo errors of P(in) up to {average.errors.max(initial=0.0):.4f}"
         )
-    if not fit.spec.family.least_squares and average.slab != "bic":
+    if not spec.family.least_squares and average.slab != "bic":
         how += "; evidence by Laplace's approximation"
-    spec = fit.spec
-    included = spec.included
-    median = [spec.terms.names[t] for t in average.median]
-    size = average.probabilities.sum() - len(included)
-    candidates = counted(
-        len(spec.terms.names) - len(included), "other term" if included else "term"
-    )
-    return [
+    size = average.probabilities.sum() - len(spec.included)
+    median = [t for t in average.median if t not in spec.included]
+    facts = [
         *wording.model_facts(fit),
-        ("Prior", f"{slab}; {wording.model_prior(average.model_prior)}"),
+        ("Prior", f"{slab}; {wording.model_prior(average.model_prior)}{wording.odds(fit)}"),
         ("Models", how),
-        ("Mean size", f"{numbers.fixed(size)} of {candidates}"),
-        ("Median model", wording.some(median) or wording.baseline(spec)),
+        ("Mean size", f"{numbers.fixed(size)} of {wording.candidates(spec)}"),
+        ("Median model", wording.term_list(spec, median) or wording.baseline(spec)),
         (
             "Selected by fit",
             wording.term_list(spec, fit.estimate.support) or wording.baseline(spec),
         ),
     ]
+    return facts, wording.slab_notes(slab)
 
 
-def of_posterior(average: Average, details: Details, alpha: float, max_rows: int | None) -> Summary:
-    alpha, limit = checks.number(alpha, "alpha", 0, 1), _row_limit(max_rows)
-    fit, spec = average.fit, average.fit.spec
-    table, notes = coefficients.tidy_average(average, details.draws, alpha), _cautions(fit)
-    if not average.converged:
-        notes.append("The computation did not converge, so these figures may be wrong.")
-    if limit is not None and len(table) > limit:
-        terms = np.append([-1] * spec.terms.intercept, spec.terms.term_of)
-        # Included terms are certain by decree, and would crowd the findings out.
-        rank = np.where(np.isin(terms, spec.included), 0.1, table["probability"])
-        notes.append(
-            f"Showing {limit:,} of {len(table):,} coefficients, the most probable first. "
-            "summary(max_rows=None) and tidy() give them all."
+def _averaged_coefficients(
+    average: Average, details: Details, asked: _Asked
+) -> tuple[list[Block], list[str]]:
+    spec, probabilities = average.fit.spec, average.probabilities
+    tidy = coefficients.tidy_average(average, details.draws, asked.alpha)
+    source = outline.of_average(average, tidy)
+    entries, rest = source.arrange(asked.limit)
+    if not len(rest):
+        entries = outline.in_formula_order(spec, entries)
+    lines = estimates.all_lines(spec, entries, intercept=spec.terms.intercept and not asked.ratio)
+    shown = _probabilities(probabilities, (entry.term for entry in entries))
+    blocks: list[Block] = []
+    for label, frame in source.frames.items():
+        figures = estimates.estimate_figures(
+            frame, lines, alpha=asked.alpha, spread="Post. SD", ratio=asked.ratio
         )
-        table = table.iloc[np.argsort(-rank, kind="stable")[:limit]]
-    rows = [
-        [*row, numbers.probability(p)]
-        for row, p in zip(_cells(table), table["probability"], strict=True)
+        caption = (
+            f"{estimates.title(asked.ratio)}{estimates.for_class(label)}, averaged over models"
+        )
+        blocks.append(estimates.table(caption, lines, [figures, shown]))
+    hidden = ""
+    if len(rest):
+        total = len(entries) + len(rest)
+        hidden = f"The table has {len(entries):,} of {total:,} terms, the most probable first."
+        likely = rest[probabilities[rest] >= 0.2]
+        if len(likely):
+            named = _with_probabilities(spec, likely, probabilities, 40)
+            blocks.append(Facts([("Next, with P(in)", named)]))
+    return blocks, estimates.room_notes(entries, hidden) + notes.of_scale(spec, asked.ratio)
+
+
+def of_posterior(
+    average: Average,
+    details: Details,
+    alpha: float,
+    max_rows: int | None,
+    exponentiate: bool = False,
+) -> Summary:
+    fit, spec = average.fit, average.fit.spec
+    asked = _asked(spec, alpha, max_rows, exponentiate)
+    tables, of_table = _averaged_coefficients(average, details, asked)
+    facts, definitions = _posterior_facts(average)
+    lines = notes.cautions(fit)
+    if not average.converged:
+        lines.append("The computation did not converge, so these figures may be wrong.")
+    absent = "A ratio counts as one" if asked.ratio else "A coefficient counts as zero"
+    lines += [
+        *of_table,
+        f"{notes.P_IN}; the median model has the terms for which it is at least one half. "
+        f"{absent} in the models without its term, so the intervals include the uncertainty of "
+        "the selection.",
+        *notes.of_included(fit),
+        *definitions,
     ]
-    notes.append(
-        "P(in) is the posterior inclusion probability. A coefficient counts as zero in the "
-        "models without it, so the intervals include the uncertainty of the selection."
-    )
-    blocks: list[Block] = [
-        Facts(_posterior_facts(average)),
-        Table("Coefficients, averaged over models", [*_header(alpha, "Post. SD"), "P(in)"], rows),
-        _models(spec, details.ranked(5), fit.estimate.support),
-        Notes(notes),
-    ]
+    models = _models(spec, details.ranked(5), fit.estimate.support)
+    blocks: Sequence[Block] = [Facts(facts), *tables, models, Notes(lines)]
     return Summary(f"Bayesian model averaging: {spec.family.title}", blocks)

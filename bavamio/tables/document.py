@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 
 @dataclass(frozen=True)
@@ -14,13 +14,19 @@ class Facts:
     rows: Sequence[tuple[str, str]]
 
 
+class Row(NamedTuple):
+    """A name followed by numbers."""
+
+    cells: Sequence[str]
+    nested: bool = False  # indented under an earlier row, as a level is under its factor
+
+
 @dataclass(frozen=True)
 class Table:
-    """Each row is a name followed by numbers."""
-
     caption: str
     header: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    rows: Sequence[Row]
+    footer: Sequence[Row] = ()  # set apart, below the others
 
 
 @dataclass(frozen=True)

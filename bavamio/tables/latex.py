@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from ..text import visible
-from .document import Block, Facts, Table
+from .document import Block, Facts, Row, Table
 
 _LONG = 20  # a word of more characters may be broken
+_PAGE = 40  # rows of one tabular, which cannot break across pages
 
 _TEXT = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -131,7 +132,7 @@ def escape(text: str) -> str:
 
 
 def _number(cell: str) -> str:
-    return re.sub(r"^-(?=\d)", "$-$", escape(cell))
+    return re.sub(r"(?<![^ (])-(?=\d)", "$-$", escape(cell))
 
 
 def _cell(text: str, share: float) -> str:
@@ -141,8 +142,23 @@ def _cell(text: str, share: float) -> str:
     return rf"\parbox[t]{{{share}\linewidth}}{{\raggedright\strut {escape(text)}\strut}}"
 
 
-def _row(cells: Sequence[str], share: float) -> str:
-    return " & ".join([_cell(cells[0], share), *map(_number, cells[1:])]) + r" \\"
+def _row(row: Row, share: float) -> str:
+    name = r"\quad{}" * row.nested + _cell(row.cells[0], share)
+    return " & ".join([name, *map(_number, row.cells[1:])]) + r" \\"
+
+
+def _tabular(table: Table, rows: Sequence[Row], footer: Sequence[Row]) -> list[str]:
+    share = 0.27 if len(table.header) > 3 else 0.55
+    return [
+        rf"\begin{{tabular}}{{@{{}}l{'r' * (len(table.header) - 1)}@{{}}}}",
+        r"\toprule",
+        _row(Row(table.header), share),
+        r"\midrule",
+        *(_row(row, share) for row in rows),
+        *([r"\midrule", *(_row(row, share) for row in footer)] if footer else []),
+        r"\bottomrule",
+        r"\end{tabular}\par",
+    ]
 
 
 def _lines(block: Block) -> list[str]:
@@ -153,17 +169,12 @@ def _lines(block: Block) -> list[str]:
             r"\end{tabular}",
         ]
     if isinstance(block, Table):
-        share = 0.27 if len(block.header) > 3 else 0.55
-        return [
-            rf"\emph{{{escape(block.caption)}}}\par\nopagebreak\smallskip",
-            rf"\begin{{tabular}}{{@{{}}l{'r' * (len(block.header) - 1)}@{{}}}}",
-            r"\toprule",
-            _row(block.header, share),
-            r"\midrule",
-            *(_row(row, share) for row in block.rows),
-            r"\bottomrule",
-            r"\end{tabular}",
-        ]
+        lines = [rf"\emph{{{escape(block.caption)}}}\par\nopagebreak\smallskip"]
+        starts = range(0, len(block.rows) or 1, _PAGE)
+        for start in starts:
+            footer = block.footer if start == starts[-1] else ()
+            lines += _tabular(block, block.rows[start : start + _PAGE], footer)
+        return lines
     return [rf"{{\footnotesize {escape(note)}\par}}" for note in block.lines]
 
 

@@ -7,8 +7,8 @@ import re
 from collections.abc import Sequence
 
 from ..text import visible
-from .document import Block, Facts, Table
-from .text import aligned
+from .document import Block, Facts, Row, Table
+from .text import aligned, indented
 
 _TABLE = "border-collapse:collapse;margin:0.8em 0;table-layout:auto"
 _CELL = "padding:0.15em 0.6em;vertical-align:top"
@@ -21,10 +21,11 @@ def _html(text: str) -> str:
     return html.escape(visible(text))
 
 
-def _html_row(cells: Sequence[str], tag: str) -> str:
+def _html_row(row: Row, tag: str) -> str:
+    first = f"{_WORDS};padding-left:1.8em" if row.nested else _WORDS
     parts = (
-        f'<{tag} style="{_NUMBER if j else _WORDS}">{_html(cell)}</{tag}>'
-        for j, cell in enumerate(cells)
+        f'<{tag} style="{_NUMBER if j else first}">{_html(cell)}</{tag}>'
+        for j, cell in enumerate(row.cells)
     )
     return f"<tr>{''.join(parts)}</tr>"
 
@@ -38,13 +39,16 @@ def _html_block(block: Block) -> list[str]:
         ]
         return [f'<table style="{_TABLE}">', *rows, "</table>"]
     if isinstance(block, Table):
+        footer = "".join(_html_row(row, "td") for row in block.footer)
         return [
             f'<p style="margin:1em 0 0"><em>{_html(block.caption)}</em></p>',
             f'<table style="{_TABLE};margin-top:0.3em;{_RULE}">',
-            f'<thead style="{_RULE}">{_html_row(block.header, "th")}</thead>',
+            f'<thead style="{_RULE}">{_html_row(Row(block.header), "th")}</thead>',
             "<tbody>",
             *(_html_row(row, "td") for row in block.rows),
-            "</tbody></table>",
+            "</tbody>",
+            *([f'<tfoot style="{_RULE}">{footer}</tfoot>'] if footer else []),
+            "</table>",
         ]
     return [f'<p style="margin:0.3em 0;font-size:90%">{_html(note)}</p>' for note in block.lines]
 
@@ -71,7 +75,8 @@ def _markdown_block(block: Block) -> str:
     if isinstance(block, Facts):
         return "\n".join(f"- **{label}:** {_markdown(fact)}" for label, fact in block.rows)
     if isinstance(block, Table):
-        header, *rows = aligned([list(map(_markdown, row)) for row in (block.header, *block.rows)])
+        every = [Row(block.header), *block.rows, *block.footer]
+        header, *rows = aligned([indented(row, "&emsp;", _markdown) for row in every])
         dashes = ["-" * max(len(cell) - 1, 2) for cell in header]
         rule = [f":{dashes[0]}", *(f"{own}:" for own in dashes[1:])]
         lines = (f"| {' | '.join(row)} |" for row in (header, rule, *rows))

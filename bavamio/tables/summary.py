@@ -5,7 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from . import latex, markup, text
-from .document import Block, Notes
+from .document import Block, Notes, Table
+
+
+def _has_content(block: Block) -> bool:
+    if isinstance(block, Table):
+        return bool(block.rows or block.footer)
+    return bool(block.lines if isinstance(block, Notes) else block.rows)
 
 
 class Summary:
@@ -13,9 +19,7 @@ class Summary:
 
     def __init__(self, title: str, blocks: Iterable[Block]) -> None:
         self._title = title
-        self._blocks = [
-            block for block in blocks if (block.lines if isinstance(block, Notes) else block.rows)
-        ]
+        self._blocks = list(filter(_has_content, blocks))
 
     def as_text(self) -> str:
         """Plain text for a fixed-width font."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ..text import visible
-from .document import Block, Facts, Table
+from .document import Block, Facts, Row, Table
 
 _LINE = 80
 
@@ -33,6 +33,11 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[list[str]]:
     ]
 
 
+def indented(row: Row, indent: str, escape: Callable[[str], str]) -> list[str]:
+    name, *numbers = map(escape, row.cells)
+    return [indent * row.nested + name, *numbers]
+
+
 def _wrapped(text: str, label: str = "") -> list[str]:
     return textwrap.wrap(
         visible(text),
@@ -51,9 +56,13 @@ def _lines(block: Block) -> list[str]:
             line for label, fact in block.rows for line in _wrapped(fact, f"{label}:".ljust(width))
         ]
     if isinstance(block, Table):
-        cells = aligned([list(map(visible, row)) for row in (block.header, *block.rows)])
-        return [*_wrapped(f"{block.caption}:"), *("  ".join(row).rstrip() for row in cells)]
-    return [line for note in block.lines for line in _wrapped(note)]
+        rows = [Row(block.header), *block.rows, *block.footer]
+        cells = aligned([indented(row, "  ", visible) for row in rows])
+        lines = ["  ".join(row).rstrip() for row in cells]
+        if block.footer:
+            lines.insert(-len(block.footer), "-" * max(map(_width, lines)))
+        return [*_wrapped(f"{block.caption}:"), *lines]
+    return [line for note in block.lines for line in _wrapped(note, "- ")]
 
 
 def render(title: str, blocks: Sequence[Block]) -> str:

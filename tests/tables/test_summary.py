@@ -19,7 +19,7 @@ def said(thing, **options):
 
 def row(text, name):
     line = next(line for line in str(text).splitlines() if line.startswith(f"{name} "))
-    return [float(cell) for cell in line[len(name) :].split()]
+    return [float(cell.lstrip("<")) for cell in line[len(name) :].split()]
 
 
 def test_with_every_term_included_the_numbers_are_those_of_least_squares():
@@ -28,7 +28,9 @@ def test_with_every_term_included_the_numbers_are_those_of_least_squares():
     theirs = smf.ols("gaussian ~ x + z + u + g", df).fit()
     for name in theirs.params.index:
         wanted = [theirs.params[name], theirs.bse[name], *theirs.conf_int(0.1).loc[name]]
-        assert row(text, name) == pytest.approx(wanted, abs=6e-5)
+        *found, p_value = row(text, re.sub(r"g\[T\.(.)\]", r"  \1", name))
+        assert found == pytest.approx(wanted, abs=6e-5)
+        assert p_value == pytest.approx(max(theirs.pvalues[name], 0.001), abs=6e-4)
     for part in ("5%", "95%", f"{theirs.rsquared:.4f}", f"{theirs.aic:.1f}, {theirs.bic:.1f}"):
         assert part in str(text)
     assert f"{theirs.scale**0.5:.4g} on 144 degrees of freedom" in str(text)
@@ -129,16 +131,16 @@ def test_summaries_stay_short_when_the_problem_is_wide():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bavamio.BavamioWarning)
         posterior = res.posterior(n_steps=1000)
-    y, X = samples.wide(p=300, n=400)
+    y, X = samples.wide(p=100, n=400)
     df = pd.DataFrame(X).add_prefix("v")
-    full = bavamio.ols("y ~ " + " + ".join(df), df.assign(y=y), include=".").fit()
+    full = bavamio.ols("y ~ " + " + ".join(df), df.assign(y=y)).fit().at(60)
     for thing in (res, posterior, full):
         lines = str(thing.summary()).splitlines()
-        assert len(lines) < 55
+        assert len(lines) < 60
         assert max(map(len, lines)) <= 80
-    assert "Showing 30 of 301" in said(full)
+    assert len(re.findall(r"^v\d+ ", str(full.summary()), re.MULTILINE)) == 30
     assert {"Intercept", "v0", "v1", "v2"} <= set(said(full).split())
-    assert len(re.findall(r"^v\d+ ", str(full.summary(max_rows=None)), re.MULTILINE)) == 300
+    assert len(re.findall(r"^v\d+ ", str(full.summary(max_rows=None)), re.MULTILINE)) == 60
 
 
 def test_a_posterior_names_its_priors_and_shows_its_averages(diabetes):
