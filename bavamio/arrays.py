@@ -10,14 +10,15 @@ from scipy.linalg import lapack
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
-# A contiguous float64 array in either order, or a canonical float64 scipy.sparse.csc_array.
+# A contiguous array in either order, or a canonical float64 scipy.sparse.csc_array. The array is
+# float64, unless it is the caller's own matrix of float32, int8 or uint8.
 Matrix: TypeAlias = Any
 
 
 def take_columns(X: Matrix, columns: Ints) -> Matrix:
-    """A copy of some columns, sparse if X is."""
+    """A float64 copy of some columns, sparse if X is."""
     by_rows = isinstance(X, np.ndarray) and X.flags.c_contiguous
-    return X.take(columns, axis=1) if by_rows else X[:, columns]
+    return (X.take(columns, axis=1) if by_rows else X[:, columns]).astype(np.float64, copy=False)
 
 
 def safe_root(cross: Floats) -> Floats | None:

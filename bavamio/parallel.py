@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from . import checks
-from ._core import interrupt
+from ._core import interrupt, threads
 
 T = TypeVar("T")
 
@@ -72,6 +72,21 @@ class Pool:
             raise ValueError("n_jobs must not be 0: give a number of threads, or -1 for all cores.")
         if self.progress is not None:
             checks.flag(self.progress, "progress")
+
+    @contextmanager
+    def sharing(self) -> Iterator[None]:
+        """Let this thread share its long passes over the data among the pool's threads."""
+        count = 1
+        if self.n_jobs != 1:
+            from joblib import cpu_count, effective_n_jobs
+
+            asked = effective_n_jobs(None) if self.n_jobs is None else self.n_jobs
+            count = min(asked, cpu_count()) if asked > 0 else max(cpu_count() + 1 + asked, 1)
+        before = threads.allow(count)
+        try:
+            yield
+        finally:
+            threads.allow(before)
 
     def map(
         self, function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], what: str

@@ -5,7 +5,7 @@ cdef class Source:
     cdef readonly idx rows, cols
     cdef idx tile  # rows to read at a time when several columns are wanted
 
-    cdef void add(
+    cdef double add(
         self, idx j, idx lo, idx hi, double shift, double scale, double* out
     ) noexcept nogil
 

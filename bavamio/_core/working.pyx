@@ -6,11 +6,13 @@ from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
-from .blas cimport Indices, Reals, dot, gemm, gemv, idx, position
+from .blas cimport Indices, Reals, axpy, dot, gemm, gemv, idx, position
 from .columns cimport Columns
 from .interrupt cimport Watch
+from .threads cimport each, edge, parts_for
 
 cdef idx CHUNK = 1024  # rows weighted at a time
+cdef double ROUND = 1e9  # multiplications between two checks for Ctrl-C
 cdef idx LONG = 8192, AHEAD = 8  # columns this long get so many rows of the Gram matrix a pass
 
 
@@ -81,8 +83,9 @@ cdef class WorkingSet:
     def load(self, const idx[::1] terms):
         """Hold these terms, in this order. They must contain their parents."""
         cdef idx i, j, s, n = self.rows, width = self.n_fixed
-        cdef Indices held, wanted
+        cdef Indices held, wanted, before
         cdef vector[double*] targets
+        cdef vector[Reals] gram
         self.release(held)
         self.terms.clear()
         self.first.clear()
@@ -108,6 +111,7 @@ cdef class WorkingSet:
                 memcpy(Z, &self.fixed[0, 0], self.n_fixed * n * sizeof(double))
             for i in range(<idx>held.size()):
                 s = self.slots[held[i]] - 1
+                before.push_back(s)
                 if s >= 0:
                     memcpy(Z + (self.n_fixed + i) * n, self.at(s), n * sizeof(double))
                 else:
@@ -123,7 +127,10 @@ cdef class WorkingSet:
         self.Z = Z
         self.width = width
         self.curve.clear()
-        self.gram.clear()
+        for i in range(<idx>self.gram.size()):
+            if not self.complete[i]:
+                self.gram[i].clear()
+        gram.swap(self.gram)
         self.gram.resize(width)
         self.complete.assign(width, 0)
         self.diagonal.resize(width + self.guests.size())
@@ -132,6 +139,7 @@ cdef class WorkingSet:
             with nogil:
                 for s in range(width):
                     _measure(self, s)
+                _carry_over(self, gram, before)
 
     cdef idx slot(self, idx column) except -1 nogil:
         """The column's slot, after reading it as a guest if need be."""
@@ -178,27 +186,18 @@ cdef class WorkingSet:
         if self.near(curve, slack):
             return 0
         self.curve = curve
-        self.scratch.resize(max(<idx>self.scratch.size(), _chunk(self)))
+        self.scratch.resize(_chunk(self))
         for i in range(self.width):
             self.gram[i].clear()
             self.complete[i] = 0
-            self.diagonal[i] = self.product(i, i)
+        cdef Products job = Products(<void*>self, NULL, 0, 0, self.rows, 1, NULL)
+        job.parts = _parts(self, 2.0 * self.rows * self.width)
+        each(_diagonal_part, &job, job.parts)
         self.watch.spend(self.rows * self.width)
         return 1
 
     cdef double product(self, idx a, idx b) noexcept nogil:
-        cdef const double* x = self.at(a)
-        cdef const double* y = self.at(b)
-        cdef double total = 0
-        cdef idx size, lo = 0
-        if self.curve.empty():
-            return dot(self.rows, x, y)
-        while lo < self.rows:
-            size = min(_chunk(self), self.rows - lo)
-            _weigh(self, lo, size, x + lo, self.scratch.data())
-            total += dot(size, self.scratch.data(), y + lo)
-            lo += size
-        return total
+        return _product(self, a, b, self.scratch.data())
 
     cdef double entry(self, idx a, idx b) except? -1e308 nogil:
         """One element of the Gram matrix, kept in row a."""
@@ -216,8 +215,7 @@ cdef class WorkingSet:
         """Complete these rows of the Gram matrix, in one matrix product."""
         cdef Indices missing
         cdef Reals block
-        cdef idx a, k, size, lo = 0, n = self.rows, width = self.width
-        cdef double* target
+        cdef idx a, k, n = self.rows, width = self.width
         for a in range(count):
             if not self.complete[slots[a]]:
                 missing.push_back(slots[a])
@@ -228,29 +226,111 @@ cdef class WorkingSet:
             if <idx>missing.size() < AHEAD and not self.complete[a] and position(missing, a) < 0:
                 missing.push_back(a)
         k = missing.size()
-        block.assign(width * k, 0.0)
-        self.scratch.resize(max(<idx>self.scratch.size(), min(_chunk(self), n) * k))
-        while lo < n:
-            size = min(_chunk(self), n - lo)
-            for a in range(k):
-                target = self.scratch.data() + a * size
-                if self.curve.empty():
-                    memcpy(target, self.at(missing[a]) + lo, size * sizeof(double))
-                else:
-                    _weigh(self, lo, size, self.at(missing[a]) + lo, target)
-            if k == 1:
-                gemv(b"T", size, width, 1, self.Z + lo, n, self.scratch.data(), 1, block.data())
-            else:
-                gemm(
-                    b"T", width, k, size, self.Z + lo, n, self.scratch.data(), size, 1, block.data()
-                )
-            self.watch.spend(<double>size * width * k)
-            lo += size
+        cdef double work = width * (k + 4.0)  # for each row
+        cdef idx parts = min(_parts(self, n * work), max(n // _chunk(self), 1))
+        cdef idx rows = _chunk(self) * parts * (1 + <idx>(ROUND / (work * _chunk(self) * parts)))
+        block.assign(parts * width * k, 0.0)
+        cdef Products job = Products(<void*>self, missing.data(), k, 0, 0, parts, block.data())
+        while job.hi < n:
+            job.lo, job.hi = job.hi, min(job.hi + rows, n)
+            each(_gram_part, &job, parts)
+            self.watch.spend((job.hi - job.lo) * work)
+        for a in range(1, parts):
+            axpy(width * k, 1, block.data() + a * width * k, block.data())
         for a in range(k):
             self.gram[missing[a]].resize(width)
             memcpy(self.gram[missing[a]].data(), block.data() + a * width, width * sizeof(double))
             self.complete[missing[a]] = 1
         return 0
+
+
+cdef struct Products:
+    # Rows of the Gram matrix, summed over the rows lo to hi of the data. Each part has its sums.
+    void* working
+    const idx* slots
+    idx count, lo, hi, parts
+    double* sums
+
+
+cdef inline idx _parts(WorkingSet working, double work) noexcept nogil:
+    """A coupled loss has state, and so serves one thread."""
+    return parts_for(work) if working.coupling is None else 1
+
+
+cdef void _gram_part(void* products, idx part) noexcept nogil:
+    _add_gram(<WorkingSet>(<Products*>products).working, <Products*>products, part)
+
+
+cdef inline void _add_gram(WorkingSet working, const Products* job, idx part) noexcept nogil:
+    cdef idx a, size, k = job.count, n = working.rows, width = working.width
+    cdef idx lo = job.lo + edge(job.hi - job.lo, job.parts, part)
+    cdef idx hi = job.lo + edge(job.hi - job.lo, job.parts, part + 1)
+    cdef double* sums = job.sums + part * width * k
+    cdef Reals weighted
+    weighted.resize(min(_chunk(working), hi - lo) * k)
+    while lo < hi:
+        size = min(_chunk(working), hi - lo)
+        for a in range(k):
+            _weigh(working, lo, size, working.at(job.slots[a]) + lo, weighted.data() + a * size)
+        if k == 1:
+            gemv(b"T", size, width, 1, working.Z + lo, n, weighted.data(), 1, sums)
+        else:
+            gemm(b"T", width, k, size, working.Z + lo, n, weighted.data(), size, 1, sums)
+        lo += size
+
+
+cdef void _diagonal_part(void* products, idx part) noexcept nogil:
+    _set_diagonal(<WorkingSet>(<Products*>products).working, (<Products*>products).parts, part)
+
+
+cdef inline void _set_diagonal(WorkingSet working, idx parts, idx part) noexcept nogil:
+    cdef Reals scratch
+    cdef idx slot
+    scratch.resize(_chunk(working))
+    for slot in range(edge(working.width, parts, part), edge(working.width, parts, part + 1)):
+        working.diagonal[slot] = _product(working, slot, slot, scratch.data())
+
+
+cdef double _product(WorkingSet working, idx a, idx b, double* scratch) noexcept nogil:
+    cdef const double* x = working.at(a)
+    cdef const double* y = working.at(b)
+    cdef double total = 0
+    cdef idx size, lo = 0
+    if working.curve.empty():
+        return dot(working.rows, x, y)
+    while lo < working.rows:
+        size = min(_chunk(working), working.rows - lo)
+        _weigh(working, lo, size, x + lo, scratch)
+        total += dot(size, scratch, y + lo)
+        lo += size
+    return total
+
+
+cdef int _carry_over(
+    WorkingSet working, const vector[Reals]& old, const Indices& before
+) except -1 nogil:
+    """Keep the complete rows of the last Gram matrix, if that saves work.
+
+    `before` has each slot's place in it, or -1. By symmetry, the rows of the new columns hold all
+    that the kept rows lack.
+    """
+    cdef Indices fresh, kept
+    cdef idx a, b, width = working.width
+    for a in range(width):
+        if before[a] < 0:
+            fresh.push_back(a)
+        elif not old[before[a]].empty():
+            kept.push_back(a)
+    if kept.size() <= fresh.size():
+        return 0
+    for a in kept:
+        working.complete[a] = 1
+    working.prepare(fresh.data(), fresh.size())
+    for a in kept:
+        working.gram[a].resize(width)
+        for b in range(width):
+            working.gram[a][b] = working.gram[b][a] if before[b] < 0 else old[before[a]][before[b]]
+    return 0
 
 
 cdef inline void _measure(WorkingSet working, idx slot) noexcept nogil:
@@ -271,8 +351,10 @@ cdef inline void _weigh(
     """The Hessian in eta times x, on some rows. `x` and `out` begin at row lo."""
     cdef const double* w = working.curve.data() + lo
     cdef idx i
-    if working.coupling is not None:
+    if working.curve.empty():
+        memcpy(out, x, size * sizeof(double))
+    elif working.coupling is not None:
         working.coupling.times(lo, lo + size, x, out)
-        return
-    for i in range(size):
-        out[i] = x[i] * w[i]
+    else:
+        for i in range(size):
+            out[i] = x[i] * w[i]

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, safe_root, stacked_root
 from ..formula.functions.contrasts import Coding
 from ..formula.limits import MAX_STREAMED
 from ..formula.plan import Plan
@@ -30,6 +30,7 @@ from .layout import Layout
 from .reading import Reading, find_gaps, kept_rows, read
 
 _FAN_IN = 8
+_QR_CELLS = 1 << 17  # they stay in cache
 _CHUNK_CELLS = 4_000_000  # of the model matrix at one time: 32 MB, however large a partition is
 
 
@@ -56,7 +57,7 @@ class _Summary:
         )
 
 
-def _moments(Z: Floats, weights: Floats | None) -> tuple[Floats, Moments]:
+def _moments(Z: Floats, weights: Floats | None, factored: bool) -> tuple[Floats, Moments]:
     """The first row of Z, and the moments of the rows less that one. Z is overwritten."""
     count, width = Z.shape
     if not count:
@@ -68,7 +69,11 @@ def _moments(Z: Floats, weights: Floats | None) -> tuple[Floats, Moments]:
     Z -= mean
     if weights is not None:
         Z *= np.sqrt(w)[:, None]
-    return origin, Moments(count, float(w.sum()), float(np.log(w).sum()), mean, Z.T @ Z)
+    cross, root = Z.T @ Z, None
+    if factored and np.isfinite(cross).all() and (root := safe_root(cross)) is None:
+        pieces = np.array_split(Z, -(-count // max(_QR_CELLS // width, 256)))
+        root = reduce(stacked_root, pieces, np.zeros((width, width), order="F"))
+    return origin, Moments(count, float(w.sum()), float(np.log(w).sum()), mean, cross, root)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +83,7 @@ class _Pass:
     reading: Reading  # of no rows
     layout: Layout  # with a column for every level
     given: Mapping[str, Any]
+    factored: bool  # whether the moments need a root, as products and powers do
 
     def __call__(self, partition: pd.DataFrame) -> _Summary:
         step = max(_CHUNK_CELLS // (sum(self.layout.widths) + 1), 1_000)
@@ -112,7 +118,7 @@ class _Pass:
             if (coding := layout.variables[v].coding)
         }
         gaps = Counter({label: int(mask.sum()) for label, mask in sifted.gaps.items()})
-        origin, moments = _moments(np.column_stack([X, y]), kept.weights)
+        origin, moments = _moments(np.column_stack([X, y]), kept.weights, self.factored)
         return _Summary(origin, moments, table.rows, int(sifted.missing.sum()), gaps, seen)
 
 
@@ -212,7 +218,8 @@ def _recoded(moments: Moments, full: Layout, final: Layout) -> Moments:
         blocks.append(sparse.csr_array(block))
     change = sparse.block_diag([*blocks, sparse.csr_array([[1.0]])], format="csr").T
     cross = np.ascontiguousarray(change @ (change @ moments.cross).T)
-    return replace(moments, mean=change @ moments.mean, cross=(cross + cross.T) / 2)
+    root = None if moments.root is None else np.linalg.qr((change @ moments.root.T).T, mode="r")
+    return replace(moments, mean=change @ moments.mean, cross=(cross + cross.T) / 2, root=root)
 
 
 def from_dask(
@@ -245,7 +252,7 @@ def from_dask(
     used = _columns_used(reading, given)
     table.require_unique(list(used))
     wanted = [label for label, name in zip(data.columns, table.names, strict=True) if name in used]
-    total = _run(_Pass(reading, full, given), data[wanted])
+    total = _run(_Pass(reading, full, given, bool(full.describe().parents)), data[wanted])
     rows.report_drop(total.gaps, total.given, total.missing, total.moments.count, missing)
 
     levels = {}

@@ -21,8 +21,11 @@ def contiguous(X: Any) -> Matrix:
     return X if ready else X.copy(order="K")
 
 
-def as_matrix(data: Any, argument: str) -> Matrix:
-    """Float64, dense or compressed by column. A vector stays a vector."""
+def as_matrix(data: Any, argument: str, *, narrow: bool = False) -> Matrix:
+    """Float64, dense or compressed by column. A vector stays a vector.
+
+    If `narrow`, an array of float32, int8, uint8 or bool is not widened, and so not copied.
+    """
     if not isinstance(data, np.ndarray) and is_sparse(data):
         return _as_sparse(data, argument)
     if isinstance(data, np.ma.MaskedArray):
@@ -37,6 +40,8 @@ def as_matrix(data: Any, argument: str) -> Matrix:
             f"{argument} must be a matrix with a row for each observation, but has {found}. "
             "For a formula, use ols() or glm()."
         )
+    if narrow and X.dtype.char in "fbB?" and X.dtype.isnative:
+        return contiguous(X.view(np.uint8) if X.dtype == bool else X)
     if X.dtype.kind in "iufb":
         return contiguous(X.astype(np.float64, copy=False))
     cells = pd.Series(np.asarray(data, dtype=object).ravel())
@@ -115,12 +120,12 @@ def surely_finite(X: Matrix) -> bool:
     with np.errstate(all="ignore"):
         if not isinstance(X, np.ndarray):
             return bool(np.isfinite(X.data.sum()))
-        return bool(np.isfinite((X @ np.ones(X.shape[1])).sum()))
+        return X.dtype.kind != "f" or bool(np.isfinite((X @ np.ones(X.shape[1], X.dtype)).sum()))
 
 
 def _suspects(X: Matrix) -> Ints:
     with np.errstate(all="ignore"):
-        return np.flatnonzero(~np.isfinite(np.ones(X.shape[0]) @ X))
+        return np.flatnonzero(~np.isfinite(np.ones(X.shape[0], X.dtype) @ X))
 
 
 def _rows_where(X: Matrix, j: int, test: Any) -> Mask:

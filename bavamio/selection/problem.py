@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from .._core import interrupt
 from .._core.columns import Columns, independent_columns
 from .._core.losses import Loss
 from ..arrays import Floats, Ints, Matrix, take_columns
@@ -84,9 +83,14 @@ class Problem:
     @cached_property
     def raw(self) -> RawColumns:
         rows = self.rows
-        rounding = _STORED * np.abs(rows.mean) + rows.precision * self.spread
-        unit = self.root / np.sqrt(self.norm)
-        return RawColumns(source_of(rows.X), rows.shift, self.spread, rounding, unit)
+        return RawColumns(
+            source=source_of(rows.X),
+            shift=rows.shift,
+            spread=self.spread,
+            stored=_STORED * np.abs(rows.mean),
+            precision=rows.precision,
+            root=self.root / np.sqrt(self.norm),
+        )
 
     def _fix(self, included: Ints, live: Any) -> None:
         """Set `basis`, orthonormal in the weighted rows, and its raw form `to_included`."""
@@ -266,21 +270,20 @@ class Problem:
 
     def products(self, V: Floats) -> Iterator[tuple[slice, Floats]]:
         """Z'V for the unweighted, unprojected Z, some columns at a time."""
-        X, shift, T = self.rows.X, self.rows.shift, self.T
-        sums, V = V.sum(axis=0), np.asfortranarray(V)
+        source, shift, T = self.raw.source, self.rows.shift, self.T
+        sums = V.sum(axis=0)
+        V = np.asarray(V, order="C" if sparse.issparse(self.rows.X) else "F")
         step = max(min(_PRODUCTS, _WORK // len(V)) // V.shape[1], 1)
         for lo in range(0, T.shape[1], step):
             part = slice(lo, min(lo + step, T.shape[1]))
             raw = T.indices[T.indptr[lo] : T.indptr[part.stop]]
             first, last = (raw[0], raw[-1] + 1) if self._plain else (raw.min(), raw.max() + 1)
-            block = X if last - first == X.shape[1] else X[:, first:last]
-            G = (V.T @ block).T
+            G = source.products(V, first, last)
             G -= shift[first:last, None] * sums
             if self._plain and last - first == len(raw):
                 G *= T.data[T.indptr[lo] : T.indptr[part.stop], None]
             else:
                 G = T[first:last, part].T @ G
-            interrupt.check()
             yield part, G
 
     def squared_products(self, V: Floats) -> Floats:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -41,8 +42,13 @@ class RawColumns:
     source: Source
     shift: Floats
     spread: Floats
-    rounding: Floats  # a bound on each column's rounding error, in its own units
+    stored: Floats  # a bound on the rounding of each column's values, in its own units
+    precision: float  # and on that of sums over it, as a share of its spread
     root: Floats  # by row: weights a column of spread one to unit norm
+
+    @cached_property
+    def rounding(self) -> Floats:
+        return self.stored + self.precision * self.spread
 
     def scaling(self, raw: Ints) -> Matrix:
         """The T that only scales these columns."""
@@ -131,6 +137,7 @@ def _whiten_terms(
     basis = scaling  # what the new columns combine: the terms' own, then their elders'
     if elders is not None and len(elders.owners):
         read_elders, elder_noise = _reader(raw, elders.T), abs(elders.T).T @ raw.rounding
+        far = abs(elders.T).T @ raw.stored > _BLURRED
         basis = sparse.hstack([scaling, elders.T], format="csc")
     kept, blurred = np.ones(len(live), dtype=bool), np.zeros(len(live), dtype=bool)
     values, rows, columns = [], [], []
@@ -140,7 +147,7 @@ def _whiten_terms(
             slopes = _residualise(Z, read_elders(others), elder_noise[others])
             noise = own_noise[own] + np.einsum("bm,bmw->bw", elder_noise[others], np.abs(slopes))
             rotation, kept[own] = _rotate_residuals(Z, noise)
-            blurred[own] = ~kept[own] & (elder_noise[others].max(axis=1) > _BLURRED)[:, None]
+            blurred[own] = ~kept[own] & far[others].any(axis=1)[:, None]
             rotation = np.concatenate([rotation, -slopes @ rotation], axis=1)
         elif own.shape[1] > 1:
             Z = read(own)

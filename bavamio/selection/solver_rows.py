@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
-from .._core import interrupt
-from .._core.columns import DenseSource, Source, SparseSource
+from .._core import interrupt, threads
+from .._core.columns import DenseSource, Source, SparseSource, add_cross
 from ..arrays import Floats, Ints, Matrix, safe_root, stacked_root
 from ..records.design import Moments, Rows, prior_weights
 from ..records.fit import ModelSpec
@@ -55,21 +56,22 @@ def is_tall(spec: ModelSpec, rows: Rows, widest: int = 500) -> bool:
     )
 
 
-def _blocks(rows: Rows, which: Ints | None, origin: Floats) -> Iterator[tuple[Floats, Floats]]:
+def _blocks(
+    rows: Rows, weights: Floats, which: Ints | range, origin: Floats
+) -> Iterator[tuple[Floats, Floats]]:
     """Some rows at a time: the weights' roots, and [X, y - offset] less `origin` times them."""
-    count, width = len(rows.y if which is None else which), len(origin)
-    y = rows.y if rows.offset is None else rows.y - rows.offset
-    weights = prior_weights(rows)
-    step = max(_CHUNK // width, 256)
-    order = "F" if which is None and rows.X.flags.f_contiguous else "C"
-    block = np.empty((0, width))
-    for lo in range(0, count, step):
-        part = slice(lo, lo + step) if which is None else which[lo : lo + step]
+    step = max(_CHUNK // len(origin), 256)
+    order = "F" if isinstance(which, range) and rows.X.flags.f_contiguous else "C"
+    block = np.empty((0, len(origin)))
+    for lo in range(0, len(which), step):
+        some = which[lo : lo + step]
+        part = slice(some.start, some.stop) if isinstance(some, range) else some
         root = np.sqrt(weights[part])
         if len(block) != len(root):
-            block = np.empty((len(root), width), order=order)  # type: ignore[call-overload]
+            block = np.empty((len(root), len(origin)), order=order)  # type: ignore[call-overload]
         np.subtract(rows.X[part], origin[:-1], out=block[:, :-1])
-        block[:, -1] = y[part] - origin[-1]
+        block[:, -1] = rows.y[part] - (0.0 if rows.offset is None else rows.offset[part])
+        block[:, -1] -= origin[-1]
         if rows.weights is not None:
             block *= root[:, None]
         yield root, block
@@ -82,26 +84,35 @@ def reduce_rows(rows: Rows, which: Ints | None = None, factored: bool = False) -
     If `factored` they have a root, which takes a second pass where the columns are nearly aliased.
     """
     width, weights = rows.X.shape[1] + 1, prior_weights(rows)
-    cross, sums = np.zeros((width, width), order="F"), np.zeros(width)
     used = weights if which is None else weights[which]
+    every = range(len(weights)) if which is None else which
     # About a row of the data, a large mean costs no digits and a constant column is zero.
-    first = np.argmax(used) if which is None else which[np.argmax(used)]
+    first = every[int(np.argmax(used))]
     offset = 0.0 if rows.offset is None else rows.offset[first]
     origin = np.append(rows.X[first], rows.y[first] - offset)
+
+    def sums_of(some: Ints | range) -> tuple[Floats, Floats]:
+        sums, cross = np.zeros(width), np.zeros((width, width), order="F")
+        with np.errstate(over="ignore", invalid="ignore"):
+            for roots, block in _blocks(rows, weights, some, origin):
+                sums += roots @ block
+                add_cross(block, cross)
+        return sums, cross
+
+    parts = threads.count_parts(len(every) * min(width, 100) / 4)
+    edges = [len(every) * part // parts for part in range(parts + 1)]
+    found = threads.spread(sums_of, [every[lo:hi] for lo, hi in pairwise(edges)])
     with np.errstate(over="ignore", invalid="ignore"):
-        for roots, block in _blocks(rows, which, origin):
-            sums += roots @ block
-            tall = block.flags.f_contiguous
-            cross = blas.dsyrk(1.0, block if tall else block.T, 1.0, cross, tall, overwrite_c=True)
+        sums, cross = (np.sum(own, axis=0) for own in zip(*found, strict=True))
         total = float(used.sum())
         cross += np.triu(cross, 1).T - np.outer(sums, sums / total)
     moments = Moments(len(used), total, float(np.log(used).sum()), origin + sums / total, cross)
-    if not (factored and hasattr(moments, "root") and np.isfinite(cross).all()):
+    if not (factored and np.isfinite(cross).all()):
         return moments
     root = safe_root(cross)
     if root is None:
         root = np.zeros((width, width), order="F")
-        for _, block in _blocks(rows, which, moments.mean):
+        for _, block in _blocks(rows, weights, every, moments.mean):
             root = stacked_root(root, block)
     return replace(moments, root=root)
 
@@ -121,8 +132,10 @@ def from_moments(spec: ModelSpec, moments: Moments) -> SolverRows:
     share = moments.count / moments.weight
     squares = np.maximum(np.diag(moments.cross) * share, 0.0)
     _check_range(spec, squares, moments.mean)
-    factored = getattr(moments, "root", None) is not None
-    root = _pivoted_root(moments.cross * share) if not factored else moments.root * share**0.5
+    factored = moments.root is not None
+    root = (
+        _pivoted_root(moments.cross * share) if moments.root is None else moments.root * share**0.5
+    )
     rank = len(root)
     R = np.zeros((rank + 1, len(squares)), order="F")
     R[:rank] = root
@@ -172,7 +185,7 @@ def from_rows(spec: ModelSpec, rows: Rows, which: Ints | None) -> SolverRows:
     shift = mean if is_centred(spec) else np.zeros(len(mean))
     return SolverRows(
         X=rows.X,
-        y=y,
+        y=y if spec.family.least_squares else rows.outcome,
         weights=weights,
         offset=offset,
         shift=shift,

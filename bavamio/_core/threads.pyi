@@ -1,0 +1,9 @@
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+_P = TypeVar("_P")
+_T = TypeVar("_T")
+
+def allow(count: int) -> int: ...
+def count_parts(work: float) -> int: ...
+def spread(function: Callable[[_P], _T], parts: Sequence[_P]) -> list[_T]: ...
