@@ -21,7 +21,7 @@ from .results.array_models import GLM, OLS, MNLogit, PHReg
 from .results.effect import Effect
 from .results.path import Path
 from .results.posterior import Posterior
-from .results.results import Results
+from .results.results import Results, compare
 from .version import VERSION as _VERSION
 
 __version__ = _VERSION
@@ -41,6 +41,7 @@ __all__ = [
     "Results",
     "SelectionWarning",
     "coxph",
+    "compare",
     "datasets",
     "glm",
     "load",

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import special
 
 from . import checks
-from .arrays import Floats
+from .arrays import Floats, Ints
 from .extras import require
+from .families import resolve_family
 from .families.registry import FAMILIES
 from .records.priors import Prior
 from .results.array_models import GLM
@@ -20,12 +21,14 @@ require("sklearn", "scikit-learn", "sklearn", "bavamio.sklearn")
 
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin  # noqa: E402
 from sklearn.feature_selection import SelectorMixin  # noqa: E402
+from sklearn.model_selection import check_cv  # noqa: E402
 from sklearn.utils import check_array, check_random_state  # noqa: E402
 from sklearn.utils.multiclass import check_classification_targets  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["BavamioClassifier", "BavamioRegressor"]
 
+_MOST_CELLS = 1 << 28  # in the rows that sample_weight repeats: 2 GB
 _ARRAYS: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": np.float64}
 
 
@@ -86,8 +89,11 @@ class _Selector(SelectorMixin, BaseEstimator):
                 )
         return [place[key] for key in wanted]
 
-    def _fit(self, X: Any, y: Any, weights: Any, family: Any, link: str | None) -> Floats:
-        """Fit to checked arrays; returns the intercept and then a coefficient for each feature."""
+    def _fit(
+        self, X: Any, y: Any, family: Any, *, weights: Any, cv: Any, link: str | None = None
+    ) -> Floats:
+        """Fit to checked arrays; returns the intercept and then a coefficient for each feature,
+        with a column for each class of a multinomial response."""
         average = checks.flag(self.average, "average")
         fit_intercept = checks.flag(self.fit_intercept, "fit_intercept")
         if hasattr(self, "feature_names_in_") and isinstance(X, np.ndarray):
@@ -109,7 +115,7 @@ class _Selector(SelectorMixin, BaseEstimator):
             self.method,
             prior=self.prior,
             select=self.select,
-            cv=self.cv,
+            cv=cv,
             max_size=self.max_size,
             seed=int(seed),
             n_jobs=self.n_jobs or 1,
@@ -126,7 +132,7 @@ class _Selector(SelectorMixin, BaseEstimator):
         self.support_[features] = np.array([name in chosen for name in terms.names], bool)[
             terms.term_of
         ]
-        coef = np.zeros(1 + self.n_features_in_)
+        coef = np.zeros((1 + self.n_features_in_, *params.shape[1:]))
         coef[1 + features] = params[int(terms.intercept) :]
         if fit_intercept:
             coef[0] = params[0]
@@ -156,6 +162,34 @@ def _weights(given: Any, name: str, count: int) -> Floats | None:
     if not weights.any():
         raise ValueError(f"{name} is zero for every row; some weights must be positive.")
     return weights
+
+
+def _repeats(counts: Floats, width: int) -> tuple[Ints, Floats | None]:
+    """Each row as often as its count says, with the weights that make up for rounding the count."""
+    if counts.min() < 0:
+        raise ValueError(f"sample_weight must not be negative, but has {counts.min():g}.")
+    copies = np.maximum(np.round(counts), counts > 0)
+    if copies.sum() > len(counts) and copies.sum() * width > _MOST_CELLS:
+        raise ValueError(
+            f"sample_weight counts rows, and {copies.sum():,.0f} are too many to hold. If the "
+            "weights only say how much rows count relative to each other, pass them as weights=."
+        )
+    rows = np.repeat(np.arange(len(counts)), copies.astype(np.intp))
+    rest = counts[rows] / copies[rows]
+    return rows, None if np.all(rest == 1) else rest
+
+
+def _folds_of_repeats(cv: Any, X: Any, y: Floats, rows: Ints) -> Any:
+    """The folds of the rows as given, so that no row is both trained and tested on."""
+    if isinstance(cv, Integral):
+        return np.random.default_rng(0).permutation(len(y))[rows] % checks.whole(cv, "cv", 2)
+    if hasattr(cv, "__getitem__") and np.isscalar(next(iter(cv), None)):
+        return np.asarray(cv)[rows]
+    places = np.arange(len(y))
+    return [
+        tuple(np.flatnonzero(np.isin(rows, places[part])) for part in split)
+        for split in check_cv(cv).split(X, y)
+    ]
 
 
 class BavamioRegressor(RegressorMixin, _Selector):
@@ -229,15 +263,22 @@ class BavamioRegressor(RegressorMixin, _Selector):
         )
         return tags
 
-    def fit(self, X: Any, y: Any, *, weights: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, weights: Any = None) -> Self:
         """Select features and estimate their coefficients.
 
-        `weights` are those of `bavamio.glm`. In a Gaussian or gamma model they are precisions, not
-        the repeats of rows that scikit-learn means by ``sample_weight``, hence the other name.
+        `sample_weight` counts rows, as elsewhere in scikit-learn. `weights` are those of
+        `bavamio.glm`: in a family with a dispersion, such as the Gaussian, relative precisions.
         """
         X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=3, **_ARRAYS)
-        weights = _weights(weights, "weights", len(y))
-        coef = self._fit(X, y.astype(np.float64), weights, self.family, self.link)
+        y, cv, weights = y.astype(np.float64), self.cv, _weights(weights, "weights", len(y))
+        counts = _weights(sample_weight, "sample_weight", len(y))
+        if counts is not None and resolve_family(self.family, self.link).dispersed:
+            rows, counts = _repeats(counts, max(X.size // len(y), 1))
+            cv = _folds_of_repeats(cv, X, y, rows)
+            X, y, weights = X[rows], y[rows], None if weights is None else weights[rows]
+        if counts is not None:
+            weights = counts if weights is None else counts * weights
+        coef = self._fit(X, y, self.family, weights=weights, cv=cv, link=self.link)
         self.intercept_, self.coef_ = float(coef[0]), coef[1:]
         return self
 
@@ -247,56 +288,61 @@ class BavamioRegressor(RegressorMixin, _Selector):
 
 
 class BavamioClassifier(ClassifierMixin, _Selector):
-    """Logistic regression of two classes on the features that Bayesian variable selection chooses.
+    """Logistic regression on the features that Bayesian variable selection chooses.
 
-    The parameters are those of `BavamioRegressor`, without `family` and `link`.
+    The parameters are those of `BavamioRegressor`, without `family` and `link`. With more than
+    two classes the model is multinomial, and a feature is selected for all of them or for none.
 
     Attributes
     ----------
-    classes_ : array of shape (2,)
-    coef_ : array of shape (1, n_features)
-        For the log odds of ``classes_[1]``; averaged over models if `average`.
-    intercept_ : array of shape (1,)
+    classes_ : array of shape (n_classes,)
+    coef_ : array of shape (1, n_features) or (n_classes, n_features)
+        For the log odds of ``classes_[1]``, or a row for each class. Averaged if `average`.
+    intercept_ : array of shape (1,) or (n_classes,)
     support_, results_, posterior_
         As in `BavamioRegressor`.
     """
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Select features and estimate their coefficients. `sample_weight` counts rows."""
         X, y = validate_data(self, X, y, ensure_min_samples=3, **_ARRAYS)
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
-        if len(classes) > 2:
-            raise ValueError(
-                f"Only binary classification is supported. y has {len(classes)} classes; wrap the "
-                "estimator in sklearn.multiclass.OneVsRestClassifier."
-            )
         weights = _weights(sample_weight, "sample_weight", len(y))
-        coef = self._fit(X, codes, weights, "binomial", None)
-        self.classes_, self.intercept_, self.coef_ = classes, coef[:1], coef[None, 1:]
+        family = "multinomial" if len(classes) > 2 else "binomial"
+        if len(classes) > 2 and weights is not None and not np.bincount(codes, weights).all():
+            lost = classes[np.bincount(codes, weights) == 0][0]
+            raise ValueError(f"sample_weight is zero for the whole class {lost}; drop its rows.")
+        coef = self._fit(X, codes, family, weights=weights, cv=self.cv)
+        coef = coef.reshape(len(coef), -1).T
+        self.classes_, self.intercept_, self.coef_ = classes, coef[:, 0], coef[:, 1:]
         return self
 
     def decision_function(self, X: Any) -> Floats:
-        """The log odds of ``classes_[1]``; with `average`, those of its averaged probability."""
+        """The log odds of ``classes_[1]``; with more classes, a score for each.
+
+        With `average` they are those of the averaged probabilities.
+        """
         check_is_fitted(self)
         if self.posterior_ is None:
             return self._predict(X, "linear")
-        return special.logit(np.clip(self._predict(X, "mean"), 1e-16, 1 - 1e-16))
+        shares = np.clip(self._predict(X, "mean"), 1e-16, 1 - 1e-16)
+        return special.logit(shares) if shares.ndim == 1 else np.log(shares)
+
+    def _scores(self, X: Any) -> Floats:
+        """The log probability of each class, up to a constant in each row."""
+        scores = self.decision_function(X)
+        return np.outer(scores, [0, 1]) if scores.ndim == 1 else scores
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each of `classes_`, one row for each row of X."""
-        return special.expit(np.outer(self.decision_function(X), [-1, 1]))
+        return special.softmax(self._scores(X), axis=1)
 
     def predict_log_proba(self, X: Any) -> Floats:
         """The logarithms of `predict_proba`."""
-        return special.log_expit(np.outer(self.decision_function(X), [-1, 1]))
+        return special.log_softmax(self._scores(X), axis=1)
 
     def predict(self, X: Any) -> Any:
-        """The more probable class of each row."""
-        second = self.decision_function(X) > 0
-        return self.classes_[second.astype(np.intp)]
+        """The most probable class of each row."""
+        best = self._scores(X).argmax(axis=1)
+        return self.classes_[best]

@@ -9,7 +9,7 @@ import bavamio
 
 sklearn = pytest.importorskip("sklearn")
 
-from sklearn.linear_model import LinearRegression, PoissonRegressor  # noqa: E402
+from sklearn.linear_model import LinearRegression, LogisticRegression, PoissonRegressor  # noqa: E402
 from sklearn.model_selection import GridSearchCV, PredefinedSplit  # noqa: E402
 from sklearn.multiclass import OneVsRestClassifier  # noqa: E402
 from sklearn.pipeline import make_pipeline  # noqa: E402
@@ -86,11 +86,29 @@ def test_probabilities_are_of_the_sorted_classes():
     assert fitted.score(X, LABELS) > 0.8
 
 
-def test_more_classes_need_one_against_the_rest():
+def test_more_classes_are_one_multinomial_model():
+    three = np.array(["u", "v", "w"])[(X[:, :3] + RNG.gumbel(size=(200, 3)) / 2).argmax(axis=1)]
+    full, theirs = Classifier(include=range(6)), LogisticRegression(C=1e12, tol=1e-10)
+    np.testing.assert_allclose(full.fit(X, three).coef_, theirs.fit(X, three).coef_, atol=1e-4)
+    np.testing.assert_allclose(full.predict_proba(X), theirs.predict_proba(X), atol=1e-5)
+    for average in (False, True):
+        fitted = Classifier(average=average).fit(X, three)
+        assert fitted.get_support(indices=True).tolist() == [0, 1, 2]
+        assert np.mean(fitted.predict(X) == theirs.predict(X)) > 0.9
     three = X[:, :3].argmax(axis=1)
-    with pytest.raises(ValueError, match="OneVsRestClassifier"):
-        Classifier().fit(X, three)
     assert OneVsRestClassifier(Classifier()).fit(X, three).score(X, three) > 0.9
+
+
+def test_a_regressors_sample_weights_are_repeats_of_rows():
+    times, folds = np.arange(200) % 3, np.arange(200) % 4
+    for options in ({}, {"select": "cv", "cv": folds}):
+        weighted = Regressor(**options).fit(X, Y, times)
+        options |= {"cv": folds.repeat(times)}
+        repeated = Regressor(**options).fit(X.repeat(times, axis=0), Y.repeat(times))
+        np.testing.assert_allclose(weighted.results_.bse, repeated.results_.bse)
+    shares = RNG.uniform(0.1, 3, 200)
+    ours, theirs = Regressor(include=range(6)), LinearRegression()
+    np.testing.assert_allclose(ours.fit(X, Y, shares).coef_, theirs.fit(X, Y, shares).coef_)
 
 
 def test_averaging_predicts_from_the_posterior():

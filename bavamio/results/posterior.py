@@ -12,7 +12,7 @@ import pandas as pd
 
 from .. import checks
 from ..inference import cells, coefficients, comparisons, habits, margins, prediction, survival
-from ..plots import term_plots
+from ..plots import curves, distributions, forest, term_plots
 from ..records import labels
 from ..records.fit import Fit
 from ..records.posterior import Average, Details
@@ -210,22 +210,24 @@ class Posterior:
         source = comparisons.of_posterior(self._average, self._details.draws)
         return comparisons.contrast(source, a, b, which=which, alpha=alpha, extras=extras)
 
-    def summary(self, alpha: float = 0.05, *, max_rows: int | None = 20) -> Summary:
+    def summary(
+        self, alpha: float = 0.05, *, exponentiate: bool = False, max_rows: int | None = 20
+    ) -> Summary:
         """The averaged coefficients, the inclusion probabilities and the most probable models.
 
         Parameters
         ----------
         alpha : float
             One less the coverage of the credible intervals.
-        max_rows : int or None
-            The most coefficients to show; None shows all.
+        exponentiate, max_rows
+            As for `Results.summary`.
 
         Returns
         -------
         Summary
             Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_markdown``.
         """
-        return contents.of_posterior(self._average, self._details, alpha, max_rows)
+        return contents.of_posterior(self._average, self._details, alpha, max_rows, exponentiate)
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -287,17 +289,48 @@ class Posterior:
         *,
         alpha: float = 0.05,
         standardized: bool = True,
+        exponentiate: bool = False,
         max_rows: int = 20,
     ) -> Axes:
         """The averaged coefficients, with credible intervals that include model uncertainty.
 
         The arguments are those of `Results.plot_coefficients`.
         """
-        return term_plots.plot_posterior_coefficients(
-            self._average,
-            self._details.draws,
-            ax,
-            alpha=alpha,
-            standardized=standardized,
-            max_rows=max_rows,
-        )
+        options = forest.Options(alpha, standardized, max_rows, exponentiate)
+        return forest.of_posterior(self._average, self._details.draws, ax, options)
+
+    def plot_effect(
+        self, variable: str, by: str | None = None, ax: Axes | None = None, *, alpha: float = 0.05
+    ) -> Axes:
+        """The predicted response along a variable, averaged over models, with its band.
+
+        The arguments are those of `Results.plot_effect`.
+        """
+        source = comparisons.of_posterior(self._average, self._details.draws)
+        curve = margins.curve(source, variable, by, alpha)
+        return curves.plot_effect(self._spec, curve, ax, names=(variable, by), alpha=alpha)
+
+    def plot_survival(self, newdata: Any = None, ax: Axes | None = None, **options: Any) -> Axes:
+        """A Cox model's survival curves, averaged over models. See `Results.plot_survival`."""
+        survival.check(self._fit, "plot_survival")
+        if newdata is None and not options:
+            return curves.plot_baseline(self._spec, self._baseline, ax)
+        return curves.plot_survival(self.predict_survival(newdata, **options), ax)
+
+    def plot_size(self, ax: Axes | None = None) -> Axes:
+        """The posterior probability of each number of terms, besides the included ones."""
+        return distributions.plot_size(self._average, self._details.draws, ax)
+
+    def plot_density(self, term: str, ax: Axes | None = None) -> Axes:
+        """The posterior of one coefficient: a bar for its being zero, and a curve for the rest.
+
+        The bar's height is the probability that the term is out of the model, and the curve's
+        peak is the probability that it is in.
+
+        Parameters
+        ----------
+        term : str
+            A name in ``params``, or a term: a small factor gets a curve for each level.
+        ax : matplotlib Axes, optional
+        """
+        return distributions.plot_density(self._average, self._details.draws, term, ax)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +24,7 @@ from ..inference import (
     survival,
 )
 from ..parallel import Pool, one_blas_thread
-from ..plots import canvas, path_plots, residual_plots, term_plots
+from ..plots import canvas, curves, forest, path_plots, residual_plots, term_plots
 from ..posterior.enumerated import DISPLAY_WORK, SUMMARY_WORK, enumerated
 from ..posterior.exploration import Exploration
 from ..posterior.subsampling import selection_shares
@@ -35,7 +36,7 @@ from ..records.priors import Prior
 from ..records.survival import SurvivalFacts
 from ..selection.fitting import all_criteria
 from ..storage import saving
-from ..tables import contents
+from ..tables import comparison, contents
 from ..tables.summary import Summary
 from .path import Path
 from .posterior import Posterior
@@ -428,7 +429,9 @@ class Results:
             )
         return labels.by_term(self._spec, shares, "probability")
 
-    def summary(self, alpha: float = 0.05, *, max_rows: int | None = 30) -> Summary:
+    def summary(
+        self, alpha: float = 0.05, *, exponentiate: bool = False, max_rows: int | None = 30
+    ) -> Summary:
         """The model, the evidence for it, and its coefficients.
 
         If every model can be scored within seconds, it adds the inclusion probabilities and the
@@ -438,15 +441,20 @@ class Results:
         ----------
         alpha : float
             One less the coverage of the intervals, which are conditional on the selected model.
+        exponentiate : bool
+            Show odds, rate or hazard ratios, and leave the intercept out.
         max_rows : int or None
-            The most coefficients to show; None shows all.
+            The most coefficients to show besides the included terms'. A large factor is folded to
+            one row. None shows every coefficient.
 
         Returns
         -------
         Summary
             Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_markdown``.
         """
-        return contents.of_results(self._fit, alpha, max_rows, self._small_posterior())
+        return contents.of_results(
+            self._fit, alpha, max_rows, self._small_posterior(), exponentiate
+        )
 
     def _repr_html_(self) -> str:
         return contents.of_results(
@@ -512,7 +520,7 @@ class Results:
         ax : matplotlib Axes, optional
             Where to draw; by default in a new figure. Every plot returns its Axes.
         max_labels : int
-            The most columns to name, the selected model's largest first.
+            The most terms to name, the selected model's largest first.
         """
         return path_plots.plot_path(
             self._fit.setup, self._fit.trace, self._estimate, ax, max_labels
@@ -546,7 +554,8 @@ class Results:
         ----------
         ax : matplotlib Axes, optional
         max_rows : int
-            The most terms to show: the selected ones, then the most probable.
+            The most terms to show: the selected ones, then the most probable. If there are too
+            many, those that are all but certain share one row.
         method, **options
             As for `inclusion_probabilities`.
         """
@@ -568,6 +577,7 @@ class Results:
         *,
         alpha: float = 0.05,
         standardized: bool = True,
+        exponentiate: bool = False,
         max_rows: int = 30,
     ) -> Axes:
         """The model's coefficients, with intervals conditional on it. The intercept is left out.
@@ -578,22 +588,112 @@ class Results:
         alpha : float
             One less the coverage.
         standardized : bool
-            Per standard deviation of each column, or else in the data's units.
+            Per standard deviation of each column, or else in the data's units. A yes/no column
+            and a factor's level always show their whole difference.
+        exponentiate : bool
+            Show odds, rate or hazard ratios, on a logarithmic axis.
         max_rows : int
-            The most coefficients to show, the largest per standard deviation.
+            The most rows besides the included terms', for the terms of largest effect. A large
+            factor has one row.
         """
-        return term_plots.plot_coefficients(
-            self._fit, ax, alpha=alpha, standardized=standardized, max_rows=max_rows
-        )
+        options = forest.Options(alpha, standardized, max_rows, exponentiate)
+        return forest.of_fit(self._fit, ax, options)
 
-    def plot_diagnostics(self, ax: Axes | None = None, *, kind: str = "residuals") -> Axes:
-        """Residuals of the selected model.
+    def plot_effect(
+        self, variable: str, by: str | None = None, ax: Axes | None = None, *, alpha: float = 0.05
+    ) -> Axes:
+        """The predicted response along a variable, with a band conditional on the selected model.
+
+        At each value, it is the mean prediction for the fit's rows with the variable set to that
+        value, so it takes in every spline, power and interaction that uses the variable.
+
+        Parameters
+        ----------
+        variable : str
+            A column of the data. A factor gets a point and an interval for each level.
+        by : str, optional
+            Another column: a curve for each of its levels, or at each of a number's quartiles.
+        ax : matplotlib Axes, optional
+        alpha : float
+            One less the coverage.
+        """
+        curve = margins.curve(comparisons.of_fit(self._fit), variable, by, alpha)
+        return curves.plot_effect(self._spec, curve, ax, names=(variable, by), alpha=alpha)
+
+    def plot_survival(self, newdata: Any = None, ax: Axes | None = None, **options: Any) -> Axes:
+        """A Cox model's survival curves.
+
+        Parameters
+        ----------
+        newdata : data frame or matrix, optional
+            A curve for each row, named by its label. By default, the curve of a row at the
+            columns' means, in each stratum.
+        ax : matplotlib Axes, optional
+        **options
+            Those of `predict_survival`.
+        """
+        survival.check(self._fit, "plot_survival")
+        if newdata is None and not options:
+            return curves.plot_baseline(self._spec, self._survival.baseline, ax)
+        return curves.plot_survival(self.predict_survival(newdata, **options), ax)
+
+    def plot_diagnostics(
+        self, ax: Axes | None = None, *, kind: str = "residuals", term: str | None = None
+    ) -> Axes:
+        """Residuals of the selected model. The worst outliers are named by their row labels.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
-        kind : {"residuals", "qq"}
+        kind : {"residuals", "qq", "schoenfeld"}
             Pearson residuals over the root of `scale`, against the fitted values; or quantile
-            residuals, normal in every family if the model holds, against normal quantiles.
+            residuals, normal in every family if the model holds, against normal quantiles. A Cox
+            model has martingale residuals and, in place of ``"qq"``, scaled Schoenfeld residuals
+            against time: a trend in those means that the hazards are not proportional.
+        term : str, optional
+            For ``"schoenfeld"``, a coefficient or a term; by default the one that changes most.
         """
-        return residual_plots.plot_diagnostics(self._fit, ax, kind)
+        return residual_plots.plot_diagnostics(self._fit, ax, kind, term)
+
+
+def compare(
+    models: Mapping[str, Results] | Sequence[Results],
+    alpha: float = 0.05,
+    *,
+    exponentiate: bool = False,
+    max_rows: int | None = 30,
+) -> Summary:
+    """Several fitted models side by side, with their coefficients and measures of fit.
+
+    Parameters
+    ----------
+    models : dict or list of Results
+        A dict's keys head the columns; a list's models are numbered.
+    alpha : float
+        One less the coverage of the intervals that ratios come with.
+    exponentiate : bool
+        Show odds, rate or hazard ratios with intervals, and not estimates with standard errors.
+    max_rows : int or None
+        As for `Results.summary`, for each model.
+
+    Returns
+    -------
+    Summary
+        Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_markdown``.
+    """
+    if isinstance(models, list | tuple):
+        models = {f"({k})": results for k, results in enumerate(models, 1)}
+    if not isinstance(models, Mapping):
+        raise TypeError(
+            f"models must be a dict such as {{'name': results}}, not {type(models).__name__}."
+        )
+    if not models:
+        raise ValueError("models must hold at least one fitted model.")
+    for name, results in models.items():
+        if not isinstance(results, Results):
+            raise TypeError(
+                f"models[{name!r}] must be Results, not {type(results).__name__}. Pass a model's "
+                ".fit(), or a posterior's .best_results()."
+            )
+    fits = [(str(name), results._fit) for name, results in models.items()]
+    return comparison.of_fits(fits, alpha=alpha, exponentiate=exponentiate, max_rows=max_rows)
