@@ -46,7 +46,7 @@ def whole_path(
     if not settings.adaptive:
         return grid_path(engine, prior.tau3)[1]
     if not shrunk:
-        engine = likelihood.criterion_engine(engine, settings.select)
+        engine = likelihood.criterion_engine(study, engine, settings.select)
     search = Refined(engine, prior.tau3, settings.seed)
     if least is not None:  # as the fit went, so that its choice is on this path too
         _run_to_best(search, 0)
@@ -110,14 +110,12 @@ class _Rule:
     def by_likelihood(self, pool: Pool) -> Choice | None:
         """The least criterion at the maximum likelihood; None under complete separation."""
         rule = self.settings.select
-        engine = likelihood.criterion_engine(self.engine, rule)
+        engine = likelihood.criterion_engine(self.study, self.engine, rule)
         search = self._search(engine, pool)
         model = _run_to_best(search, self.settings.max_size or 0)
         candidates = path_through(search, model)
         trace = likelihood.unshrunk(engine.trace(candidates, search.complete))
-        losses = self._losses(candidates, trace)
-        if not np.isnan(losses).all():  # a quasi-likelihood has only the search's own criterion
-            model = candidates[_first_least(losses)]
+        model = candidates[_first_least(self._losses(candidates, trace))]
         if likelihood.separation(engine, model) is Separation.COMPLETE:
             return None
         return self._choice(trace, model, _bars_a_gain(engine, model, likelihood.size_rule(rule)))
@@ -168,7 +166,7 @@ class _Rule:
             trace.criteria["map_objective"] = np.array([objective(model) for model in candidates])
             return trace.criteria["map_objective"]
         if rule in likelihood.CRITERIA:
-            criteria.add_information(self.study, engine.problem, trace)
+            criteria.add_information(self.study, engine, trace)
             return trace.criteria[rule]
         loaded = engine.loaded
         criteria.add_evidence(engine, trace)

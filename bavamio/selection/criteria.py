@@ -23,7 +23,7 @@ _SPANNED = 1e-10  # the share of a column's variance that others must leave, as 
 
 
 def predictors(rows: Rows, linear: Linear) -> Floats:
-    """Rows by predictors, with the offset."""
+    """Rows by predictors (and classes), with the offset."""
     eta = linear.at(take_columns(rows.X, linear.columns))
     return eta if rows.offset is None else eta + rows.offset[:, None]
 
@@ -44,7 +44,7 @@ def measure(study: Study, rank: int, theta: float, fit: Floats | float) -> Measu
         n, deviance, log_weight = data.count, float(fit), data.log_weight
     else:
         eta, weights = np.ascontiguousarray(fit), prior_weights(data)
-        n, deviance = len(eta), family.deviance(data.y, eta, weights, theta)
+        n, deviance = len(eta), family.deviance(data.outcome, eta, weights, theta)
         log_weight = 0.0 if data.weights is None else float(np.log(weights).sum())
     scale, df = 1.0, max(n - rank, 1)
     if family.least_squares:
@@ -53,28 +53,37 @@ def measure(study: Study, rank: int, theta: float, fit: Floats | float) -> Measu
     else:
         assert isinstance(data, Rows)
         if family.dispersed:
-            scale = pearson(study, eta, theta) / df
+            scale = theta if family.own_scale else pearson(study, eta, theta) / df
         llf = family.log_likelihood(
-            data.y, eta, weights, trials=data.trials, theta=theta, scale=scale
+            data.outcome, eta, weights, trials=data.trials, theta=theta, scale=scale
         )
-    k = rank + family.estimates_theta
-    return Measures(n, rank, deviance, scale, llf, 2 * k - 2 * llf, k * math.log(n) - 2 * llf)
+    k = rank + (family.estimates_theta and not family.own_scale)  # a scale is never counted
+    size = sample_size(study)
+    return Measures(n, rank, deviance, scale, llf, 2 * k - 2 * llf, k * math.log(size) - 2 * llf)
+
+
+def sample_size(study: Study) -> int:
+    """The n of BIC."""
+    data = study.data
+    return data.count if isinstance(data, Moments) else study.spec.family.sample_size(data.outcome)
 
 
 def pearson(study: Study, eta: Floats, theta: float) -> float:
     rows, family = study.rows("Pearson's statistic"), study.spec.family
-    mu = family.mean(eta)
-    return float(prior_weights(rows) @ ((rows.y - mu) ** 2 / (family.variance(mu, theta) + 1e-300)))
+    return family.pearson(rows.y, eta, prior_weights(rows), theta)
 
 
 def fits(study: Study, linear: Linear) -> Floats:
     """What `measure` takes, for each predictor."""
     data = study.data
-    return squared_errors(data, linear) if isinstance(data, Moments) else predictors(data, linear).T
+    if isinstance(data, Moments):
+        return squared_errors(data, linear)
+    return linear.split(predictors(data, linear))
 
 
-def add_information(study: Study, problem: Problem, trace: Trace) -> None:
+def add_information(study: Study, engine: Engine, trace: Trace) -> None:
     """The deviance, AIC, BIC and the extended BIC of Chen and Chen (2008) with gamma = 1."""
+    problem = engine.problem
     counts = ranks(problem, trace.supports, shrunk=bool(trace.lam.any()))
     found = [
         measure(study, rank, theta, fit)
@@ -82,6 +91,14 @@ def add_information(study: Study, problem: Problem, trace: Trace) -> None:
     ]
     for name in ("deviance", "aic", "bic"):
         trace.criteria[name] = np.array([getattr(measures, name) for measures in found])
+    if np.isnan(
+        trace.criteria["aic"]
+    ).all():  # no likelihood: the deviance stands in, as in the evidence
+        deviances = np.maximum(trace.criteria["deviance"], 1e-300)
+        df = engine.df * problem.count / (problem.count - problem.n_fixed)
+        misfit = df * np.log(deviances / deviances[0])
+        for name, price in (("aic", 2.0), ("bic", math.log(problem.count))):
+            trace.criteria[name] = misfit + price * np.array(counts)
     # As in the size prior, a model does not gain from there being few so large.
     p, k = problem.n_terms, np.minimum(trace.sizes, problem.n_terms // 2)
     log_models = -math.log(p + 1) - betaln(k + 1, p - k + 1)

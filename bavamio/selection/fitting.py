@@ -41,7 +41,7 @@ def _finish(
     study = setup.need_study("A fit")
     if not point.lam.any():  # a maximum likelihood fit, if there is one
         criterion, terms = setup.settings.select, engine.problem.renumbered(point.supports[0])
-        plain = likelihood.criterion_engine(engine, criterion)
+        plain = likelihood.criterion_engine(study, engine, criterion)
         model = plain.solve(terms, 0)
         if likelihood.separation(plain, model) is Separation.NONE:
             found, eta = likelihood.plain_estimate(study, plain, model, under_slab=engine)
@@ -152,7 +152,7 @@ def all_criteria(setup: Setup, trace: Trace) -> dict[str, Floats]:
             if "psi" not in found:
                 criteria.add_psi(engine, trace)
             if "aic" not in found:
-                criteria.add_information(setup.need_study(""), engine.problem, trace)
+                criteria.add_information(setup.need_study(""), engine, trace)
             if "log_bayes_factor" not in found:
                 criteria.add_evidence(engine, trace)
     return found

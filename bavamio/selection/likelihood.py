@@ -21,7 +21,6 @@ from .cautions import Caution
 from .engine import Candidate, Engine
 from .estimate import estimate
 from .refined import Refined
-from .screening import predictor_count
 
 CRITERIA = ("aic", "bic", "ebic")
 DESCENT = 2e10  # multiplications that coming down from the full model may take
@@ -44,10 +43,9 @@ def size_rule(rule: str) -> str | None:
     return None if rule == "ebic" else "uniform"
 
 
-def criterion_engine(engine: Engine, rule: str) -> Engine:
+def criterion_engine(study: Study, engine: Engine, rule: str) -> Engine:
     """An engine on the same problem, whose log posterior is minus half the criterion."""
-    rows = engine.problem.count // predictor_count(engine.problem)
-    slab = criterion_slab(2.0 if rule == "aic" else math.log(rows))
+    slab = criterion_slab(2.0 if rule == "aic" else math.log(criteria.sample_size(study)))
     return Engine(engine.problem, slab, size_rule(rule), engine.limit)
 
 
