@@ -201,7 +201,7 @@ class ArrayCoder(BaseCoder):
                 "The model was fitted on a data frame with factors or dates, so newdata must be "
                 f"a data frame with the columns {listing([self.inputs[j] for j in wanted])}."
             )
-        X = matrices.as_matrix(data, "newdata")
+        X = matrices.as_matrix(data, "newdata", narrow=True)
         width = len(self.inputs)
         if X.ndim == 1:
             X = X[:, None] if width == 1 else X[None, :]
@@ -214,7 +214,8 @@ class ArrayCoder(BaseCoder):
                 f"newdata has {X.shape[1]:,} columns, but the model was fitted on {width:,}{ones}. "
                 "Pass the same columns in the same order."
             )
-        return self._filled(matrices.take_columns(X, places), wanted)
+        X = matrices.take_columns(X, places).astype(np.float64, copy=False)
+        return self._filled(X, wanted)
 
     def _strata_in(self, table: Table) -> Floats | Factor:
         if self.strata_column is None:

@@ -231,7 +231,7 @@ def from_arrays(
     if is_frame(exog):
         X, table = None, Table.of(exog, "exog")
     else:
-        X = matrices.as_matrix(exog, "exog")
+        X = matrices.as_matrix(exog, "exog", narrow=True)
         X = X[:, None] if X.ndim == 1 else X
         table = Table(None, X.shape[0], None, "exog")
     name, value = _read_endog(endog, table)

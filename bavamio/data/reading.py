@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,13 +15,16 @@ from ..formula.algebra import Term, indicator_factors
 from ..formula.evaluate import fit_expression
 from ..formula.functions.contrasts import coding_for
 from ..formula.plan import Plan
-from ..formula.recipe import Recipe
 from ..formula.syntax import Node, quoting_hint
 from ..frames import matrices
 from ..frames.dates import iso_days
 from ..frames.table import AbsentColumn, Table, as_series
 from ..frames.values import Block, Factor, Level, Mask, Varying, as_factor, is_missing
 from .layout import Layout, Variable
+
+T = TypeVar("T")
+
+_AS_NUMBERS = ("I", "as.numeric", "as.integer", "as.double")
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +94,9 @@ def _read(plan: Plan, env: Mapping[str, Any], streaming: bool) -> Reading:
             value, kind = table.column(column)
             return Variable(label, column, time=kind == "time"), value
         assert node is not None
-        result, recipe = _evaluated(node, table, env, streaming)
+        result, recipe = with_iso_dates(
+            node, table, lambda own: fit_expression(node, own, env, streaming)
+        )
         suffixes = result.suffixes if isinstance(result, Block) else ("",)
         return Variable(label, recipe=recipe, suffixes=suffixes), result
 
@@ -139,21 +144,24 @@ def _read(plan: Plan, env: Mapping[str, Any], streaming: bool) -> Reading:
     )
 
 
-def _evaluated(
-    node: Node, table: Table, env: Mapping[str, Any], streaming: bool
-) -> tuple[Varying, Recipe]:
-    """ISO dates are text to an expression that takes text, as factor(d), and else are dates."""
+def with_iso_dates(node: Node, table: Table, evaluate: Callable[[Table], T]) -> T:
+    """ISO text is dates, except to a function that takes it as it is, such as substr."""
     owners = {name.partition(".dt.")[0] for name in node.names()}
-    dated = None if streaming else table.with_dates(owners)
+    dated = table.with_dates(owners)
     if dated is None:
-        return fit_expression(node, table, env, streaming)
-    # These take text too, but would find no number in it.
-    if any(True for name in ("as.numeric", "as.integer", "as.double") for _ in node.calls(name)):
-        return fit_expression(node, dated, env, streaming)
+        return evaluate(table)
+    texts = {k for k in owners if k in table and dated.column(k)[1] != table.column(k)[1]}
+    first, second = (table, dated) if _passes_on(node, texts) else (dated, table)
     try:
-        return fit_expression(node, table, env, streaming)
+        return evaluate(first)
     except ValueError:
-        return fit_expression(node, dated, env, streaming)
+        return evaluate(second)
+
+
+def _passes_on(node: Node, names: Collection[str]) -> bool:
+    """Whether one of these columns is an argument of a function, other than a conversion."""
+    passed = node.kind == "call" and node.value not in _AS_NUMBERS
+    return any((passed and arg.name in names) or _passes_on(arg, names) for arg in node.args)
 
 
 def with_vectors(table: Table, reading: Reading, env: Mapping[str, Any]) -> Table:

@@ -30,6 +30,7 @@ from ..frames.values import (
 )
 from ..messages import counted, listing
 from ..records.design import Account, Rows
+from .reading import with_iso_dates
 from .responses import CodedResponse, Response, check_kind, code_response
 
 # For each of "weights", "offset" and "exposure" that a fit had: its column, or None for a vector.
@@ -120,7 +121,11 @@ def read_subset(subset: Any, table: Table, env: Mapping[str, Any]) -> Mask | Non
     if subset is None:
         return None
     if isinstance(subset, str):
-        chosen = rows_where(subset, table, env)
+        try:
+            node = parse_expression(subset)
+        except ValueError as error:
+            raise ValueError(f"subset={subset!r}: {error}") from None
+        chosen = with_iso_dates(node, table, lambda own: rows_where(subset, own, env))
     else:
         value = read_vector(subset, table, "subset")
         if not (isinstance(value, Factor) and value.kind == "logical"):

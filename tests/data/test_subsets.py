@@ -37,6 +37,11 @@ class TestSubset:
     def test_it_can_leave_two_of_three_classes(self, frame):
         assert design("g ~ x", frame, binomial=True, subset="g != 'b'").event == "c"
 
+    def test_it_reads_iso_text_as_dates(self, frame):
+        data = frame.assign(t=["2020/3/1", "2020/12/1", "2021/1/1"] * 20)
+        assert len(design("y ~ x", data, subset="year(t) == 2020").data.y) == 40
+        assert len(design("y ~ x", data, subset="t > '2020-04-01'").data.y) == 40
+
     def test_dask(self, frame):
         dask = pytest.importorskip("dask")
         lazy = pytest.importorskip("dask.dataframe").from_pandas(frame[["y", "x", "k"]], 3)
