@@ -29,7 +29,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 __all__ = ["BavamioClassifier", "BavamioRegressor"]
 
 _MOST_CELLS = 1 << 28  # in the rows that sample_weight repeats: 2 GB
-_ARRAYS: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": np.float64}
+_KEPT_TYPES = [np.float64, np.float32, np.int8, np.uint8]  # any other becomes the first
+_ARRAYS: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": _KEPT_TYPES}
 
 
 class _Selector(SelectorMixin, BaseEstimator):
