@@ -33,7 +33,10 @@ def squared_errors(moments: Moments, linear: Linear) -> Floats:
     used = np.append(linear.columns, -1)
     coef = np.vstack([-linear.coef[1:], np.ones(linear.coef.shape[1])])
     bias = moments.mean[-1] - linear.at(moments.mean[None, linear.columns])[0]
-    spread = np.einsum("ij,ij->j", coef, moments.cross[np.ix_(used, used)] @ coef)
+    if moments.root is None:
+        spread = np.einsum("ij,ij->j", coef, moments.cross[np.ix_(used, used)] @ coef)
+    else:
+        spread = np.square(moments.root[:, used] @ coef).sum(axis=0)
     return np.maximum(spread, 0.0) + moments.weight * bias**2
 
 

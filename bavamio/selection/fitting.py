@@ -59,6 +59,11 @@ def _at_best_level(engine: Engine, terms: Support) -> Trace:
 
 @one_blas_thread()
 def fit_study(study: Study, settings: Settings, pool: Pool) -> Fit:
+    with pool.sharing():
+        return _fit_study(study, settings, pool)
+
+
+def _fit_study(study: Study, settings: Settings, pool: Pool) -> Fit:
     choice = choose(study, settings, pool)
     cv = plain_folds(study, settings.cv, choice.folds) if choice.folds else 10
     point = choice.engine.trace([choice.model], True)

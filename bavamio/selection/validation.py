@@ -48,7 +48,8 @@ class Validation:
         self.whole, self.converged = study, True
         shared = not study.spec.coder.account.imputed  # otherwise each fold has its own medians
         if shared and is_tall(study.spec, rows) and _partition(splits, len(weights)):
-            moments = pool.map(reduce_rows, [(rows, test) for _, test in splits], "Folds")
+            factored = bool(study.spec.terms.parents)
+            moments = pool.map(reduce_rows, [(rows, test, factored) for _, test in splits], "Folds")
             self.whole = Study(study.spec, reduce(add, moments))
             self.folds = [
                 (Study(study.spec, reduce(add, moments[:f] + moments[f + 1 :])), None, moments[f])
