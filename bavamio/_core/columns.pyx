@@ -111,7 +111,8 @@ cdef class DenseSource(Source):
         # and a constant column gives exactly zero.
         origin = np.argmax(w)
         shift, used = np.array(self.X[origin], dtype=np.float64), np.flatnonzero(w)
-        used = np.append(used, [origin] * (-len(used) % 4)).astype(np.intp)  # it adds nothing
+        padding = (4 - len(used) % 4) % 4  # rows go four at a time, and the origin adds nothing
+        used = np.append(used, [origin] * padding).astype(np.intp)
         first, second = np.zeros(self.cols), np.zeros(self.cols)
 
         def sums(part):

@@ -144,11 +144,12 @@ def _strata(
     prefixes = ["" if flag(shortlabel, "shortlabel") else f"{name}=" for name in call.arguments]
     factors = list(map(as_factor, values))
     cells = np.column_stack([factor.codes for factor in factors])
-    known = (cells >= 0).all(axis=1) | flag(na_group, "na.group")
-    cells = cells[known] % [len(factor.levels) + 1 for factor in factors]  # missing comes last
+    known = np.asarray((cells >= 0).all(axis=1) | flag(na_group, "na.group"))
+    sizes = np.array([len(factor.levels) + 1 for factor in factors], dtype=np.intp)
+    cells = cells[known] % sizes  # so that a missing value comes last
     groups = np.zeros(len(cells), dtype=np.intp)
-    for own, factor in zip(cells.T, factors, strict=True):
-        groups = np.unique(groups * (len(factor.levels) + 1) + own, return_inverse=True)[1]
+    for own, size in zip(cells.T, sizes, strict=True):
+        groups = np.unique(groups * size + own, return_inverse=True)[1]
     labels = [[*map(spelling, factor.levels), "NA"] for factor in factors]
     levels = tuple(
         text(sep, "sep").join(p + own[k] for p, own, k in zip(prefixes, labels, cell, strict=True))
