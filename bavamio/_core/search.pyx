@@ -166,16 +166,38 @@ cdef class Search:
             > self.evidence.log_posterior(&self.work) + BETTER
         )
 
+    cdef bint replaceable(self, Move drop) except -1 nogil:
+        """Whether, on the quadratic, another term could make up for this drop from `work`.
+
+        Follows a scan of `work`, and leaves one.
+        """
+        cdef idx j
+        cdef bint found = False
+        self.near.stand_at(&self.work, self.gradient)
+        self.near.take(drop)
+        self.near.score(&self.near.model, self.near.g.data())
+        for j in range(<idx>self.near.adds.size()):
+            if self.near.adds[j].add != drop.drop:
+                found |= self.near.adds[j].gain > -0.8 * drop.gain - 3
+        self.near.scan(&self.work, self.gradient, False)
+        return found
+
     cdef int swap_blocks(self, idx tries, bint same_size) except -1 nogil:
         """Swaps that have no closed form: drop a term, then make the best add. 1 if `work` moved.
 
         Follows a scan of `work`, and leaves one.
         """
-        cdef vector[Move] drops = self.near.drops
+        cdef vector[Move] drops, ranked = self.near.drops
         cdef Point without
         cdef Move step
         cdef idx i, j
-        for i in range(min(tries, <idx>drops.size())):
+        for i in range(min(tries, <idx>ranked.size())):
+            # A GLM's drop costs Newton steps and a new Gram matrix, so ask the quadratic first.
+            if self.evidence.exact or ranked[i].gain > -3 or self.replaceable(ranked[i]):
+                drops.push_back(ranked[i])
+        if drops.empty():
+            return 0
+        for i in range(<idx>drops.size()):
             self.attempt(&self.work, drops[i])
             _exchange(&without, &self.trial)
             self.look(&without, False)

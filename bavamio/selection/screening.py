@@ -17,7 +17,8 @@ LEAST, MOST = 24, 200
 
 def capacity(problem: Problem) -> int:
     """Columns to hold beside the model's: about as many as stay in cache."""
-    return min(max((1 << 17) // len(problem.root), LEAST), MOST)
+    least = max(LEAST, LEAST // 2 * predictor_count(problem))  # a dozen terms, however many classes
+    return max(min((1 << 17) // len(problem.root), MOST), least)
 
 
 def predictor_count(problem: Problem) -> int:
