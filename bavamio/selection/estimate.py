@@ -71,6 +71,7 @@ def estimate(
         mean_weight=mean_weight,
         aliased=problem.aliased,
         n_free=problem.n_terms,
+        lost=problem.lost,
     )
     return found, None if isinstance(data, Moments) else fit
 
