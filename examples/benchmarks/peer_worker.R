@@ -6,7 +6,35 @@ ratio <- function(X, family) {
   if (nrow(X) < ncol(X)) 0.01 else if (family == "binomial") 0.005 else 1e-4
 }
 
+clock <- function() {
+  if (nzchar(Sys.getenv("BAVAMIO_CPU_TIME"))) sum(proc.time()[1:2]) else as.numeric(Sys.time())
+}
+
+# cv.glmnet for times or classes. A grouped penalty takes a column in for all classes or for none.
+cv_response <- function(X, y, family, ...) {
+  y <- if (family == "cox") survival::Surv(abs(y), y > 0) else factor(y)
+  cv.glmnet(X, y, family = family, type.multinomial = "grouped", ...)
+}
+# The coefficients, a column for each class, without intercepts.
+slopes <- function(fit, rule) {
+  found <- coef(fit, s = rule)
+  if (is.list(found)) sapply(found, function(own) own[-1, 1]) else as.matrix(found)
+}
+
 tasks <- list(
+  # For times and classes: whether each column is selected under each rule; the coefficients with
+  # every default, class by class and each after its intercept; and for speed, the size chosen.
+  r_response_support = function(X, y, family) {
+    fit <- cv_response(X, y, family, nfolds = 5, nlambda = 50, lambda.min.ratio = 0.01)
+    sapply(c("lambda.min", "lambda.1se"), function(rule) rowSums(slopes(fit, rule) != 0) > 0) + 0
+  },
+  r_response_default = function(X, y, family) {
+    unlist(lapply(c(coef(cv_response(X, y, family), s = "lambda.min")), as.numeric))
+  },
+  r_response_cv = function(X, y, family) {
+    fit <- cv_response(X, y, family, dfmax = 40)
+    fit$nzero[fit$lambda == fit$lambda.min]
+  },
   # For accuracy: the intercept and the coefficients, under each of the two usual rules.
   r_lasso = function(X, y, family) {
     fit <- cv.glmnet(X, y, family = family, nfolds = 5, nlambda = 50,
@@ -44,9 +72,9 @@ while (length(line <- readLines(input, 1))) {
   set.seed(1)
   if (n * p > 1e6) gc()  # so that the last request's matrix is not collected on the clock
   reply <- tryCatch({
-    start <- Sys.time()
+    start <- clock()
     answer <- suppressWarnings(tasks[[words[1]]](X, y, words[2]))
-    c("result", sprintf("%.17g", c(as.numeric(Sys.time() - start, units = "secs"), answer)))
+    c("result", sprintf("%.17g", c(clock() - start, answer)))
   }, error = function(e) c("error", gsub("\n", " ", conditionMessage(e))))
   cat("\n", reply, "\n")
   flush(stdout())

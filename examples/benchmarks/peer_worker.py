@@ -5,6 +5,7 @@ A task imports its package when first called, since together they take ten secon
 
 from __future__ import annotations
 
+import os
 import sys
 import time
 import warnings
@@ -13,10 +14,13 @@ import numpy as np
 from simulate import Floats
 
 PATH_SIZE = 40
+CLOCK = time.process_time if os.environ.get("BAVAMIO_CPU_TIME") else time.perf_counter
 ABESS = {
     "gaussian": "LinearRegression",
     "binomial": "LogisticRegression",
     "poisson": "PoissonRegression",
+    "cox": "CoxPHSurvivalAnalysis",
+    "multinomial": "MultinomialRegression",
 }
 L0LEARN_RIDGE = {
     "gaussian": {"num_gamma": 5, "gamma_min": 1e-4, "gamma_max": 10.0},
@@ -32,10 +36,24 @@ def abess_default(X: Floats, y: Floats, family: str) -> Floats:
     return np.append(fit.intercept_, fit.coef_)
 
 
+def _abess_response(y: Floats, family: str) -> Floats:
+    return np.column_stack([np.abs(y), y > 0]) if family == "cox" else y
+
+
+def abess_support(X: Floats, y: Floats, family: str) -> Floats:
+    """The columns that `abess_default` selects, for any class."""
+    import abess
+
+    fit = getattr(abess, ABESS[family])().fit(X, _abess_response(y, family))
+    return np.flatnonzero(fit.coef_.reshape(X.shape[1], -1).any(axis=1))
+
+
 def abess_path(X: Floats, y: Floats, family: str) -> list[int]:
     import abess
 
-    getattr(abess, ABESS[family])(support_size=range(PATH_SIZE + 1)).fit(X, y)
+    getattr(abess, ABESS[family])(support_size=range(PATH_SIZE + 1)).fit(
+        X, _abess_response(y, family)
+    )
     return [PATH_SIZE]
 
 
@@ -100,7 +118,7 @@ def mcp(X: Floats, y: Floats, family: str) -> Floats:
 
 TASKS = {
     task.__name__: task
-    for task in (abess_default, abess_path, l0learn, l0learn_path, adelie_path, mcp)
+    for task in (abess_default, abess_support, abess_path, l0learn, l0learn_path, adelie_path, mcp)
 }
 
 
@@ -108,14 +126,14 @@ def answer(request: str) -> list[object]:
     name, family, n, p, file = request.rstrip("\n").split(" ", 4)
     data = np.fromfile(file).reshape(int(p) + 1, int(n))
     X, y = data[:-1].T, data[-1]  # by columns, as all of these packages work
-    start = time.perf_counter()
+    start = CLOCK()
     try:
         numbers = TASKS[name](X, y, family)
     except ImportError:
         raise  # a fault of the set-up, not a result of the peer
     except Exception as error:
         return ["error", *repr(error).split()]
-    return ["result", time.perf_counter() - start, *numbers]
+    return ["result", CLOCK() - start, *numbers]
 
 
 if __name__ == "__main__":

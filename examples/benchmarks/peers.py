@@ -2,7 +2,8 @@
 
 A worker reads a line `task family n p file`, where the file holds X by columns and then y as raw
 doubles. It answers with a line of `result`, the seconds the fit took and the task's numbers, or
-with a line that starts with `error`. It ends when its input closes.
+with a line that starts with `error`. It ends when its input closes. For the family "cox", y is
+the time, negative where it is censored. Seconds are the processor's if BAVAMIO_CPU_TIME is set.
 """
 
 from __future__ import annotations
