@@ -59,3 +59,35 @@ def large_factor():
     df = pd.DataFrame({"site": np.arange(400) % 40, "x": rng.normal(size=400)})
     df["y"] = 3 * rng.normal(size=40)[df.site] + 0.3 * df.x + 0.5 * rng.normal(size=400)
     return bavamio.ols("y ~ site + x", df.assign(site=df.site.map("s{:02}".format)))
+
+
+def untidy(n=120, seed=0):
+    """The frame, with gaps, dates, an ordered factor, censored times and three classes."""
+    df, rng = frame(n, seed), np.random.default_rng(seed + 100)
+    df["gap"], df["label"] = df.z.mask(df.index % 9 == 1), df.g.mask(df.index % 11 == 2)
+    df["day"] = pd.Timestamp("2021-03-01") + pd.to_timedelta(rng.integers(0, 300, n), "D")
+    df["size"] = pd.Categorical.from_codes(df.w - 1, ["small", "mid", "large"], ordered=True)
+    df["time"] = np.ceil(20 * rng.exponential(np.exp(-df.gaussian)))
+    df["entry"], df["status"] = np.floor(df.time / 4), 1 * (rng.random(n) < 0.7)
+    df["site"] = np.where(df.index % 2, "north", "south")
+    scores = np.column_stack([2 * df.x, -2 * df.z, 0 * df.x]) + rng.gumbel(size=(n, 3))
+    df["kind"] = np.array(["ash", "elm", "oak"])[scores.argmax(axis=1)]
+    return df
+
+
+KINDS = {
+    "imputed": lambda: bavamio.ols(
+        "gaussian ~ x + I(x^2) + gap + label + day + size + log(e)",
+        untidy(),
+        missing="impute",
+        subset="u > -2",
+    ).fit(prior=bavamio.Prior(odds={"gap": 3})),
+    "unshrunk": lambda: bavamio.logit("binomial ~ x * g + z", untidy()).fit(select="aic"),
+    "student": lambda: bavamio.glm("gaussian ~ x + z + u", untidy(), "student", df=6).fit(),
+    "tweedie": lambda: bavamio.glm("poisson ~ x + z + u", untidy(), "tweedie", power=1.3).fit(),
+    "quasi": lambda: bavamio.glm("poisson ~ x + z + u", untidy(), "quasipoisson").fit(),
+    "cox": lambda: bavamio.coxph(
+        "Surv(entry, time, status) ~ x + z + g + strata(site)", untidy(), ties="breslow"
+    ).fit(),
+    "multinomial": lambda: bavamio.mnlogit("kind ~ x + z + g", untidy()).fit(),
+}

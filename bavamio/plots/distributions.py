@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats
-from ..inference import coefficients
+from ..inference import classes, coefficients
 from ..messages import counted, listing
 from ..records.fit import ModelSpec
 from ..records.posterior import Average, Draws
@@ -62,6 +62,17 @@ def _columns(spec: ModelSpec, term: Any) -> list[int]:
     return columns
 
 
+def _series(spec: ModelSpec, draws: Draws, columns: list[int]) -> dict[str, Floats]:
+    """The draws of each column's coefficient, for each class, under the name of their curve."""
+    series = {}
+    for place, label in enumerate(spec.family.classes or [None]):
+        own_spec, own = classes.of_class(spec, place), classes.of_class(draws, place)
+        for j in columns:
+            name = [spec.terms.columns[j]] * (len(columns) > 1) + [str(label)] * (label is not None)
+            series[", ".join(name)] = coefficients.draws_of(own_spec, own, j)
+    return series
+
+
 def _density(values: Floats) -> tuple[Floats, Floats]:
     """A kernel estimate, scaled to a height of one."""
     from scipy import stats
@@ -76,7 +87,7 @@ def plot_density(average: Average, draws: Draws, term: Any, ax: Axes | None) -> 
     spec = average.fit.spec
     columns = _columns(spec, term)
     inside = float(average.probabilities[spec.terms.term_of[columns[0]]])
-    series = {spec.terms.columns[j]: coefficients.draws_of(spec, draws, j) for j in columns}
+    series = _series(spec, draws, columns)
     ax, handles = canvas.axes(ax), []
     if inside < 0.9995:
         words = f"exactly zero: probability {1 - inside:.3f}"
@@ -87,7 +98,7 @@ def plot_density(average: Average, draws: Draws, term: Any, ax: Axes | None) -> 
         if len(values) < 10 or not np.subtract(*np.quantile(values, [0.999, 0.001])):
             continue  # too few draws to show a shape
         x, y = _density(values)
-        words = f"in the model: probability {inside:.3f}" if len(series) == 1 else name
+        words = name or f"in the model: probability {inside:.3f}"
         handles += ax.plot(x, inside * y, color=canvas.colour(k), lw=1.8, label=words)
         ax.fill_between(x, inside * y, color=canvas.colour(k), alpha=0.15, lw=0)
     ax.set_ylim(0, 1.05 * max(inside, 1 - inside))

@@ -195,13 +195,13 @@ def _path_label(lines: _Lines) -> str:
 
 
 def _zoom(ax: Axes, losses: Floats, sign: int, *, large: float, point: int | None) -> None:
-    """Show the best third of the points, if the worst would flatten the curve around them."""
+    """Show only the points near the best, if the worst would flatten the curve around them."""
     if np.isnan(losses).all():
         return
     best = np.nanmin(losses)
     gaps = np.sort(losses[~np.isnan(losses)]) - best
     own = 0.0 if point is None else np.nan_to_num(losses[point] - best)
-    span = max(gaps[min(max(len(gaps) // 3, 3), 15, len(gaps) - 1)], large, own)
+    span = max(gaps[:4].max(), large, own)
     if not 0 < 3 * span < gaps[-1]:
         return
     ax.set_ylim(sorted([sign * (best - 0.3 * max(large, span / 4)), sign * (best + 1.1 * span)]))

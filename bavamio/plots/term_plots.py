@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .. import checks
 from ..arrays import Floats, Ints
 from ..records.fit import Fit, Support
 from ..records.posterior import Average, RankedModel
-from . import canvas, forest
+from . import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -137,13 +137,3 @@ def plot_models(
     ax.set_xlabel(label + canvas.part(len(used) - hidden, len(used), "leading terms"))
     canvas.legend(ax, handles)
     return ax
-
-
-def plot_coefficients(fit: Fit, ax: Axes | None, **options: Any) -> Axes:
-    return forest.of_fit(fit, ax, forest.Options(**options))
-
-
-def plot_posterior_coefficients(
-    average: Average, draws: Any, ax: Axes | None, **options: Any
-) -> Axes:
-    return forest.of_posterior(average, draws, ax, forest.Options(**options))

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Matrix
+from ..frames.matrices import as_matrix
 from ..records.design import Moments, Rows, Times
 from ..records.fit import ModelSpec
 from . import entries
@@ -80,8 +82,8 @@ def _variable_from_dict(file: Reader, state: dict[str, Any], count: int) -> Any:
         return file.array(state["numbers"], "biuf", count)
     if "codes" not in state:
         return _level_from_dict(file, state, count).array
-    codes = file.array(state["codes"], "i", count)
-    return pd.Categorical.from_codes(codes, list(state["levels"]), bool(state["ordered"]))
+    codes, levels = file.array(state["codes"], "i", count), pd.Index(state["levels"], dtype=object)
+    return pd.Categorical.from_codes(codes, levels, bool(state["ordered"]))
 
 
 def _times_from_dict(file: Reader, state: dict[str, Any], count: int, spec: ModelSpec) -> Times:
@@ -102,6 +104,7 @@ def data_to_dict(data: Rows | Moments) -> dict[str, Any]:
             "log_weight": data.log_weight,
             "mean": data.mean,
             "cross": data.cross,
+            "root": data.root,
         }
     index, times = data.index, data.times
     return {
@@ -117,6 +120,13 @@ def data_to_dict(data: Rows | Moments) -> dict[str, Any]:
     }
 
 
+def _design_matrix(file: Reader, state: Any, count: int, width: int) -> Matrix:
+    """A dense one keeps a narrow type."""
+    if isinstance(state, str):
+        return as_matrix(file.array(state, "fiu", count, width), state, narrow=True)
+    return matrix_from_dict(file, state, count, width)
+
+
 def data_from_dict(
     file: Reader, state: dict[str, Any], spec: ModelSpec, count: int
 ) -> Rows | Moments:
@@ -128,6 +138,7 @@ def data_from_dict(
             float(state["log_weight"]),
             file.floats(state["mean"], width + 1),
             file.floats(state["cross"], width + 1, width + 1),
+            None if state.get("root") is None else file.floats(state["root"], None, width + 1),
         )
     levels = [_level_from_dict(file, level, count) for level in state["index"]]
     times, filled, y = state.get("times"), state.get("filled"), file.floats(state["y"], count)
@@ -137,7 +148,7 @@ def data_from_dict(
     if (times is not None) != (spec.family.response == "survival"):
         raise ValueError("its response does not suit its family")
     return Rows(
-        X=matrix_from_dict(file, state["X"], count, width),
+        X=_design_matrix(file, state["X"], count, width),
         y=y,
         index=levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels),
         positions=file.places(state["positions"], spec.n_given, count),
