@@ -284,7 +284,9 @@ cdef class Evidence:
         """
         cdef Point point, other
         cdef Reals found, doubts, forecasts, new_doubts
-        cdef idx i, level = min(np.searchsorted(self.values, 1.0), self.n_levels - 1)
+        cdef idx i, level = 0
+        while level + 1 < self.n_levels and self.values[level] < 1:
+            level += 1
         self.assign(&point, terms, level)
         if start is not None:
             point.level, point.coef, point.theta = start

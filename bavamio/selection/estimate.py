@@ -17,9 +17,12 @@ from .problem import Problem
 
 
 def estimate(
-    study: Study, engine: Engine, prior: Prior, point: Trace
+    study: Study, engine: Engine, prior: Prior, point: Trace, log_factor: float | None = None
 ) -> tuple[Estimate, Floats | None]:
-    """The estimate at the mode that a trace of one point holds, and its predictor by row."""
+    """The estimate at the mode that a trace of one point holds, and its predictor by row.
+
+    `log_factor` is the model's log Bayes factor, if the caller has it already.
+    """
     support, mode, lam, theta = (
         point.supports[0],
         point.linear,
@@ -64,7 +67,7 @@ def estimate(
         df=df,
         theta=theta,
         prior=replace(prior, lam=lam),
-        log_bayes_factor=engine.log_bayes_factor(terms),
+        log_bayes_factor=engine.log_bayes_factor(terms) if log_factor is None else log_factor,
         converged=point.converged[0],
         measures=measures,
         null_deviance=_null_deviance(study, problem, theta),

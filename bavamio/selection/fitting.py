@@ -21,6 +21,7 @@ from .estimate import estimate
 from .folds import plain_folds
 from .likelihood import Separation
 from .problem import Problem, with_parents_among
+from .verdict import log_evidence
 
 
 def _engine(setup: Setup, purpose: str) -> tuple[Engine, Prior]:
@@ -37,6 +38,7 @@ def _finish(
     prior: Prior,
     rule: str,
     cautions: Sequence[Caution] = (),
+    log_factor: float | None = None,
 ) -> Fit:
     study = setup.need_study("A fit")
     if not point.lam.any():  # a maximum likelihood fit, if there is one
@@ -48,7 +50,7 @@ def _finish(
             return Fit(setup, trace, with_warnings(study, engine, found, eta, cautions), rule, eta)
         cautions = [*cautions, likelihood.separated(criterion, Separation.PARTIAL)]
         point = _at_best_level(engine, terms)
-    found, eta = estimate(study, engine, prior, point)
+    found, eta = estimate(study, engine, prior, point, log_factor)
     return Fit(setup, trace, with_warnings(study, engine, found, eta, cautions), rule, eta)
 
 
@@ -66,15 +68,16 @@ def fit_study(study: Study, settings: Settings, pool: Pool) -> Fit:
 def _fit_study(study: Study, settings: Settings, pool: Pool) -> Fit:
     choice = choose(study, settings, pool)
     cv = plain_folds(study, settings.cv, choice.folds) if choice.folds else 10
-    point = choice.engine.trace([choice.model], True)
+    point, shrunk = choice.engine.trace([choice.model], True), choice.trace.lam.any()
     return _finish(
         Setup(study.spec, replace(settings, cv=cv), study),
         choice.trace,
-        point if choice.trace.lam.any() else likelihood.unshrunk(point),
+        point if shrunk else likelihood.unshrunk(point),
         engine=choice.engine,
         prior=choice.prior,
         rule=settings.select,
         cautions=choice.cautions,
+        log_factor=log_evidence(choice.engine, choice.model) if shrunk else None,
     )
 
 

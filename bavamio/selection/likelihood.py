@@ -108,7 +108,9 @@ def plain_estimate(
     """
     point = engine.trace([model], True)
     point = replace(point, lam=np.array([engine.evidence.precision(0)]))
-    found, eta = estimate(study, engine, Prior(), point)
+    posteriors = under_slab.evidence.scores(model.terms) + under_slab.slab.log_weights
+    log_factor = float(np.logaddexp.reduce(posteriors)) if model.terms else 0.0
+    found, eta = estimate(study, engine, Prior(), point, log_factor)
     rank = criteria.ranks(engine.problem, [found.support], shrunk=False)[0]
     measures = criteria.measure(study, rank, found.theta, criteria.fits(study, found.mode)[0])
     if engine.problem.family.least_squares:  # the posterior's divisor counted no free columns
@@ -116,12 +118,5 @@ def plain_estimate(
         growth = found.df / df
         found = replace(found, root=found.root * math.sqrt(growth), noise=found.noise * growth)
         found = replace(found, df=df)
-    posteriors = under_slab.evidence.scores(model.terms) + under_slab.slab.log_weights
-    found = replace(
-        found,
-        measures=measures,
-        prior=Prior(lam=float(under_slab.slab.values[np.argmax(posteriors)])),
-        log_bayes_factor=float(np.logaddexp.reduce(posteriors)) if model.terms else 0.0,
-        shrunk=False,
-    )
-    return found, eta
+    prior = Prior(lam=float(under_slab.slab.values[np.argmax(posteriors)]))
+    return replace(found, measures=measures, prior=prior, shrunk=False), eta

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +18,7 @@ from .screening import Outlook, capacity, holds_all, leading, survey
 from .together import Together
 
 MARGIN = 15.0  # the path stops once its log posterior is this far below the best
+ENUMERATED = 15  # with so few terms, branch and bound will find what the climbs miss
 WHOLE_PATH = 30  # with so few terms it never stops early
 CLIMBS = 4  # peaks of the path to climb from
 WALK = 24_000  # steps, with 40 rows or fewer
@@ -75,17 +77,29 @@ class Refined:
         start = self.problem.with_parents(np.array(terms, dtype=np.intp))
         if self.engine.allows(start.tolist()):
             self._hold(start)
-            self.search.climb_from(start.tolist(), self.best.level, descend)
+            with self.loosely():
+                self.search.climb_from(start.tolist(), self.best.level, descend)
 
-    def _work_through(self, stages: Iterator[None], what: str) -> None:
-        # The more rows, the closer the loss is to the quadratic that corrects an early stop.
+    def consider(self, terms: Sequence[int], level: int) -> None:
+        """Solve one model of the working set, starting at this level, and remember it."""
+        with self.loosely():
+            self.search.consider(terms, level)
+
+    @contextmanager
+    def loosely(self) -> Iterator[None]:
+        """Stop a GLM's solves early. The more rows, the closer the loss is to the quadratic that
+        corrects for it."""
         evidence = self.engine.evidence
         exact, evidence.tolerance = evidence.tolerance, min(1e-7 * self.problem.count**1.3, 0.1)
         try:
-            for _ in self.pool.shown(stages, None, what):
-                pass
+            yield
         finally:
             evidence.tolerance = exact
+
+    def _work_through(self, stages: Iterator[None], what: str) -> None:
+        with self.loosely():
+            for _ in self.pool.shown(stages, None, what):
+                pass
 
     def _stages(self, least: int) -> Iterator[None]:
         for _ in range(10):
@@ -112,9 +126,11 @@ class Refined:
         scores, tip = self.search.tip_scores(), self.search.tip_terms()
         pulls = problem.pulls(scores[:, None])[:, 0]
         columns = capacity(problem) + len(tip) // 2
-        if len(tip) >= STRIDES_FROM:  # a stride may double the model
-            columns = capacity(problem) + problem.width(tip)
-            self.everything |= 2 * problem.width(tip) + columns >= problem.n_columns
+        if len(tip) >= STRIDES_FROM:  # a stride may double the model, if enough terms pull hard
+            held = problem.width(tip)
+            notable = np.sum(pulls**2 > 4 * (scores @ scores) * problem.norm / problem.rows.total)
+            columns = capacity(problem) + min(held // 4 + int(notable), held)
+            self.everything |= 3 * (held + columns) >= 2 * problem.n_columns
         self._load(leading(problem, pulls, problem.n_columns if self.everything else columns), tip)
         pulls[self.engine.loaded] = -1.0
         self.search.screened(scores, pulls.max())
@@ -143,7 +159,7 @@ class Refined:
             else:
                 self._climb_peaks(best, outlook)
             self._walk(outlook)
-            if set(self.best.terms) == set(best.terms):
+            if self.problem.n_terms > ENUMERATED and set(self.best.terms) == set(best.terms):
                 for suspects in self.together.suspects(best.terms, outlook):
                     self.climb_from(best.terms + suspects)
             yield

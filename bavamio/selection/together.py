@@ -12,8 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
+from .._core.similar import similar_pairs
 from .._core.subsets import eliminate_backward
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Matrix
 from .engine import Engine
 from .problem import Problem
 from .screening import Outlook, predictor_count
@@ -23,10 +24,8 @@ SAMPLE = 5  # rows for each column give every variance of the full model to with
 JOINT = 2.0  # a suspect's chi-square must exceed the one it has alone by this much
 SHORTLIST, PAIRS = 32, 3  # pairs that are scored exactly, and that are climbed from
 
-_BITS, _TABLES = 64, 8
+_BITS = 64  # signs of a column that are compared
 _BLOCK = 1 << 15  # columns of a sparse matrix that are signed at a time
-_ONES = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(axis=1)
-_MIX = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplicative hash
 
 
 class Together:
@@ -137,12 +136,19 @@ def _full_gram(problem: Problem, outlook: Outlook) -> Floats:
     return gram
 
 
+def _dense(X: Matrix) -> Floats:
+    return X if isinstance(X, np.ndarray) else X.toarray()
+
+
 def _standard_rows(problem: Problem, which: Ints) -> Floats:
     """These rows of the standardised columns, neither weighted nor projected."""
-    depth, used = predictor_count(problem), np.unique(problem.T.indices)
-    X = problem.rows.X[which // depth][:, used]
-    X = X if isinstance(X, np.ndarray) else X.toarray()
-    Z = (X - problem.rows.shift[used]) @ problem.T[used]
+    depth, T = predictor_count(problem), problem.T
+    X, shift = problem.rows.X[which // depth], problem.rows.shift
+    if len(T.indices) == T.shape[1]:  # T only scales columns
+        Z = (_dense(X[:, T.indices]) - shift[T.indices]) * T.data
+    else:
+        used = np.unique(T.indices)
+        Z = (_dense(X[:, used]) - shift[used]) @ T[used]
     if depth == 1:
         return Z
     copies = np.zeros((*Z.shape, depth))
@@ -151,36 +157,13 @@ def _standard_rows(problem: Problem, which: Ints) -> Floats:
 
 
 def similar_columns(problem: Problem) -> tuple[Ints, Floats]:
-    """Pairs of raw columns that correlate at about 0.9 or more, in time linear in the columns.
-
-    Two centred columns at an angle t differ in sign on a share t / pi of the rows (Charikar 2002).
-    So such a pair is likely to agree on a random handful of signs, and to meet in a table that is
-    indexed by them. Each correlation errs towards 1 or -1 by about a standard error.
-    """
-    signs = _signs(problem)
-    bits, p = signs.shape
-    codes = _packed(signs)
-    rng, every = np.random.default_rng(0), np.uint64(2**bits - 1)
-    width = min(p.bit_length() + 1, bits)
-    chosen = np.argsort(rng.random((_TABLES, bits)), axis=1)[:, :width].astype(np.uint64)
-    powers = np.uint64(1) << chosen
-    keys = codes & powers.sum(axis=1, dtype=np.uint64)[:, None]
-    # A column and its negative get one key.
-    keys = np.minimum(keys, keys ^ powers.sum(axis=1, dtype=np.uint64)[:, None])
-    keys = (keys * _MIX >> np.uint64(63 - width)).astype(np.intp)
-    table, columns, met = np.empty(2 << width, dtype=np.intp), np.arange(p), []
-    for own in keys:
-        table[own] = columns
-        last = table[own]
-        met.append((p * columns + last)[last != columns])
-    pairs = np.column_stack(np.divmod(np.concatenate(met), p))
-    differing = (codes[pairs[:, 0]] ^ codes[pairs[:, 1]]) & every
-    apart = _ONES[differing.view(np.uint8).reshape(-1, 8)].sum(axis=1).astype(float)
-    near = np.flatnonzero(np.minimum(apart, bits - apart) <= bits // 5)
-    near = near[np.unique(pairs[near] @ [p, 1], return_index=True)[1]]
-    least = np.minimum(apart[near], bits - apart[near])
-    angles = np.pi / bits * np.maximum(least - np.sqrt(least), 0.05)
-    return pairs[near], np.cos(angles) * np.where(apart[near] == least, 1.0, -1.0)
+    """Pairs of raw columns that correlate at about 0.85 or more, with a guess at how highly that
+    errs towards 1 or -1 by about a standard error."""
+    signs = np.ascontiguousarray(_signs(problem)).view(np.uint8)
+    found = similar_pairs(signs, len(signs) // 5)
+    apart = np.minimum(found[:, 2], len(signs) - found[:, 2])
+    angles = np.pi / len(signs) * np.maximum(apart - np.sqrt(apart), 0.05)
+    return found[:, :2], np.cos(angles) * np.where(apart == found[:, 2], 1.0, -1.0)
 
 
 def _signs(problem: Problem) -> np.ndarray:
@@ -198,12 +181,3 @@ def _signs(problem: Problem) -> np.ndarray:
     totals = sums.sum(axis=1)[:, None]
     blocks = (slice(lo, lo + _BLOCK) for lo in range(0, p, _BLOCK))
     return np.hstack([(sums @ X[:, part]).toarray() > totals * mean[part] for part in blocks])
-
-
-def _packed(signs: np.ndarray) -> np.ndarray:
-    """Each column's signs as the bits of one integer."""
-    octets = np.zeros((8, signs.shape[1]), dtype=np.uint8)
-    for bit in range(8):
-        rows = signs[bit::8].view(np.uint8)
-        octets[: len(rows)] |= rows * np.uint8(1 << bit)
-    return np.ascontiguousarray(octets.T).view("<u8")[:, 0].astype(np.uint64)

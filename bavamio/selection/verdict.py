@@ -6,22 +6,31 @@ its best. With few terms, branch and bound adds every other model that could win
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._core.search import STRIDES_FROM
 from .._core.subsets import Subsets
-from .engine import Candidate
-from .refined import Refined
+from .engine import Candidate, Engine
+from .refined import ENUMERATED, Refined
 
-SURE, TRIED = 15, 24  # terms among which branch and bound gets a large budget, and a small one
-BUDGETS = 2e9, 1e7  # multiplications
+TRIED = 24  # terms among which branch and bound is tried
+BUDGETS = 2e9, 3e6  # multiplications: for up to ENUMERATED terms, and for more
 WIDEST = 250  # columns
 
 DEAR_RIVALS = 10  # where a solve is iterative or large, only so many rivals are solved
 CLOSE = 0.3  # GLMs whose forecast sums are within this of the best are summed exactly
 MISJUDGED = 1.5  # how far a GLM's quadratic may underrate a model near the best
+
+
+def log_evidence(engine: Engine, model: Candidate, *, rough: bool = False) -> float:
+    """A solved model's log Bayes factor. If `rough`, a GLM's other levels are only forecast."""
+    if not model.terms:
+        return 0.0
+    scores = engine.evidence.scores(model.terms, (model.level, model.coef, model.theta), rough)
+    return float(np.logaddexp.reduce(scores + engine.slab.log_weights))
 
 
 @dataclass
@@ -42,12 +51,8 @@ class _Judge:
         self.reach = -float(self.engine.slab.log_weights.max())
 
     def _sum(self, model: Candidate, *, rough: bool) -> _Rival:
-        engine, total = self.engine, self.engine.log_prior(model.terms)
-        if model.terms:
-            start = model.level, model.coef, model.theta
-            scores = engine.evidence.scores(model.terms, start, rough)
-            total += float(np.logaddexp.reduce(scores + engine.slab.log_weights))
-        rival = _Rival(np.nan_to_num(total, nan=-np.inf), model, rough and not self.exact)
+        total = self.engine.log_prior(model.terms) + log_evidence(self.engine, model, rough=rough)
+        rival = _Rival(-math.inf if math.isnan(total) else total, model, rough and not self.exact)
         self.rivals[frozenset(model.terms)] = rival
         return rival
 
@@ -65,10 +70,11 @@ class _Judge:
                 pair for pair in found[DEAR_RIVALS:] if not pair[1].terms
             ]
         top = -np.inf
-        for value, model in found:
-            if value + _most_gained(model, self.reach) >= top:
-                rival = self.rivals.get(frozenset(model.terms)) or self._sum(model, rough=True)
-                top = max(top, rival.total)
+        with self.search.loosely():
+            for value, model in found:
+                if value + _most_gained(model, self.reach) >= top:
+                    rival = self.rivals.get(frozenset(model.terms)) or self._sum(model, rough=True)
+                    top = max(top, rival.total)
         close = [rival for rival in self.rivals.values() if rival.total > top - CLOSE]
         if len(close) > 1 and self.search.table.best < STRIDES_FROM:
             for rival in close:
@@ -81,7 +87,8 @@ class _Judge:
         engine, problem, model = self.engine, self.search.problem, leader.model
         held = np.isin(np.arange(problem.n_terms), model.terms)
         engine.load(np.lexsort((~held, np.diff(problem.parent_starts))))
-        subsets = Subsets(engine.evidence, model.terms, model.level, model.coef, model.theta)
+        with self.search.loosely():
+            subsets = Subsets(engine.evidence, model.terms, model.level, model.coef, model.theta)
         slack = 0.0 if self.exact else MISJUDGED
         # The levels at which a model stays under the bar hold at most 1/e of the leader's sum.
         bar = leader.total - slack - np.log(len(engine.slab.values)) - 1
@@ -92,7 +99,7 @@ class _Judge:
             if total > leader.total - slack - 0.5 and frozenset(terms) not in self.rivals
         ]
         for terms, level in unknown[: 50 * DEAR_RIVALS if self.exact else 2 * DEAR_RIVALS]:
-            self.search.search.consider(terms, level)
+            self.search.consider(terms, level)
 
 
 def _most_gained(model: Candidate, reach: float) -> float:
@@ -115,7 +122,7 @@ def most_probable(search: Refined) -> Candidate:
     judge = _Judge(search)
     leader = judge.winner()
     for _ in range(4 if few else 0):
-        judge.add_subsets(leader, BUDGETS[problem.n_terms > SURE])
+        judge.add_subsets(leader, BUDGETS[problem.n_terms > ENUMERATED])
         last, leader = leader, judge.winner()
         if judge.exact or set(leader.model.terms) == set(last.model.terms):
             break

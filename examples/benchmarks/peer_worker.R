@@ -50,6 +50,7 @@ tasks <- list(
   },
   # For speed: the size reached or chosen, or the models visited.
   r_glmnet_path = function(X, y, family) max(glmnet(X, y, family = family, dfmax = 40)$df),
+  r_glmnet_whole_path = function(X, y, family) max(glmnet(X, y, family = family)$df),
   r_glmnet_cv = function(X, y, family) {
     fit <- cv.glmnet(X, y, family = family, dfmax = 40)
     fit$nzero[fit$lambda == fit$lambda.min]
