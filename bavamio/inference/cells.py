@@ -23,7 +23,7 @@ class Cells:
     def __init__(self, found: Fit | Average, columns: Ints) -> None:
         fit = found.fit if isinstance(found, Average) else found
         self.names, lost = fit.spec.terms.names, fit.estimate.lost
-        self.terms = np.zeros(0, dtype=np.intp)
+        self.terms = self.columns = np.zeros(0, dtype=np.intp)
         if lost is None:
             return
         coef = sparse.csr_array(lost.linear.coef)

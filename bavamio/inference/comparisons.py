@@ -52,6 +52,8 @@ class Source:
 
     def summarise(self, values: Floats, alpha: float, *, curved: bool = True) -> Floats:
         """The `NUMBERS` of each class, from a quantity's values: points by classes."""
+        if not values.any():
+            return np.zeros((values.shape[1], len(NUMBERS)))
         centre, others = values[0], values[1:]
         if self.average is None:
             up, down = np.split(others, 2)

@@ -6,11 +6,11 @@ square, its spline, its interactions. Offsets stay as they are.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -69,6 +69,30 @@ class _Sample:
         shares = np.ones(1) if self.straight else self.shares
         for part in each.in_pieces(points, len(shares)):
             yield part, shares[part], each.predictors(points, self.X[part], self.offset[part])
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: j for j, name in enumerate(self.spec.terms.columns)}
+
+    def plain_column(self, name: str, terms: list[int]) -> int | None:
+        """The column that is the variable itself, if a single predictor has it there alone."""
+        column = self._places.get(name)
+        if column is None or terms != [self.spec.terms.term_of[column]]:
+            return None
+        return None if self.source.family.classes or column in self.cells.columns else column
+
+    @cached_property
+    def _by_column(self) -> Any:
+        return sparse.csr_array(self.source.points.coef)
+
+    def coefficient(self, column: int) -> Floats:
+        """A column's coefficient at each point."""
+        columns, coef = self.source.points.columns, self._by_column
+        values, place = np.zeros((coef.shape[1], 1)), int(np.searchsorted(columns, column))
+        if place < len(columns) and columns[place] == column:
+            own = slice(*coef.indptr[place + 1 : place + 3])
+            values[coef.indices[own], 0] = coef.data[own]
+        return values
 
     @cached_property
     def gain(self) -> Floats:
@@ -135,8 +159,6 @@ class _Change:
         """The mean derivative of the prediction, points by classes, given that of the columns."""
         sample, points, family = self.sample, self.sample.source.points, self.sample.source.family
         D = self._reduced(D)
-        if not family.classes and not np.ptp(D, axis=0).any():
-            return np.asarray(sample.gain * each.by_class(points, D[:1] @ self.coef)[0])
         total = np.zeros((each.count(points), points.classes))
         for part, shares, eta in sample.pieces(points):
             change = each.by_class(points, D[part] @ self.coef)
@@ -201,34 +223,47 @@ def _probability(source: Source, terms: list[int]) -> float:
     return float(np.clip(drawn, own.max(), own.sum()))
 
 
+class _Effects(NamedTuple):
+    """Of one variable."""
+
+    values: dict[str, Floats]  # points by classes, under each row's name
+    lost: Set[int] = frozenset()
+    stepped: bool = False
+
+
+def _effects(sample: _Sample, name: str, terms: list[int]) -> _Effects:
+    column = sample.plain_column(name, terms)
+    if column is not None:  # most variables of wide data, for which recoding would be slow
+        return _Effects({name: sample.gain * sample.coefficient(column)})
+    change = _Change(sample, [name], terms)
+    if not _is_labels(change.frame[name]):
+        D, stepped = _derivative(change, name)
+        return _Effects({name: change.mean_slope(D)}, change.lost, stepped)
+    levels = change.frame[name].cat.categories.tolist()
+    reference, *others = change.means_at([{name: level} for level in levels])
+    names = (f"{name}[T.{level}]" for level in levels[1:])
+    values = {label: own - reference for label, own in zip(names, others, strict=True)}
+    return _Effects(values, change.lost)
+
+
 @one_blas_thread()
 @np.errstate(invalid="ignore")
 def marginal_effects(source: Source, alpha: float) -> pd.DataFrame:
     """Of a fit's selected variables, or of all a posterior's."""
     alpha, sample = checks.number(alpha, "alpha", 0, 1), _Sample(source, "marginal_effects()")
-    names, numbers, probabilities, stepped = [], [], [], []
-    lost: dict[str, set[int]] = {}
+    names: list[str] = []
+    numbers, probabilities, stepped, lost = [], [], [], {}
     for name, terms in _terms_by_variable(sample.spec).items():
         if source.average is None and sample.terms.isdisjoint(terms):
             continue
-        change = _Change(sample, [name], terms)
-        if _is_labels(change.frame[name]):
-            levels = change.frame[name].cat.categories.tolist()
-            reference, *others = change.means_at([{name: level} for level in levels])
-            found = {
-                f"{name}[T.{level}]": own - reference
-                for level, own in zip(levels[1:], others, strict=True)
-            }
-        else:
-            D, steps = _derivative(change, name)
-            found = {name: change.mean_slope(D)}
-            stepped += [name] * steps
-        names += found
-        if change.lost:
-            lost[name] = change.lost
-        numbers += [sample.source.summarise(values, alpha) for values in found.values()]
+        found = _effects(sample, name, terms)
+        names += found.values
+        numbers += [sample.source.summarise(values, alpha) for values in found.values.values()]
+        stepped += [name] * found.stepped
+        if found.lost:
+            lost[name] = found.lost
         if source.average is not None:
-            probabilities += [_probability(source, terms)] * len(found)
+            probabilities += [_probability(source, terms)] * len(found.values)
     if lost:
         sample.cells.warn(f"the effects of {listing(list(lost))}", set().union(*lost.values()))
     if stepped:

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.base.data import PandasData
 from statsmodels.discrete import discrete_model
 from statsmodels.duration import hazard_regression
 from statsmodels.genmod import generalized_linear_model
 from statsmodels.regression import linear_model
+from statsmodels.stats.contrast import WaldTestResults
 
 from ..arrays import Floats, Ints, Matrix, take_columns
 from ..records.design import INTERCEPT
@@ -81,6 +82,45 @@ class Exog:
         return self.frame(X, index), None if new is None else new.offset
 
 
+class _TermSlices:
+    """As much of patsy's description of a design as statsmodels' anova_lm reads."""
+
+    def __init__(self, exog: Exog) -> None:
+        import patsy
+
+        spec, self._places = exog.spec, exog.by_term()
+        self.column_names, self.term_names = exog.names, list(self._places)
+        self.terms = [patsy.INTERCEPT] * spec.terms.intercept
+        for t in np.unique(spec.terms.term_of[exog.columns]).tolist():
+            name, labels = spec.terms.names[t], [part.label for part in spec.coder.parts_of(t)]
+            crossed = labels if ":".join(labels) == name else [name]
+            self.terms.append(patsy.Term(map(patsy.LookupFactor, crossed)))
+
+    @property
+    def design_info(self) -> _TermSlices:
+        """statsmodels looks here for the description, on whatever is not of patsy's own class."""
+        return self
+
+    def slice(self, term: Any) -> slice:
+        name = term if isinstance(term, str) else term.name()
+        places = self._places[name]
+        if places[-1] - places[0] >= len(places):
+            raise ValueError(f"The columns of {name!r} are not adjacent; use wald_test_terms().")
+        return slice(int(places[0]), int(places[-1]) + 1)
+
+
+class DataWithTerms(PandasData):
+    """A model's data. Its terms are described only on demand, since patsy's do not pickle."""
+
+    exog_terms: Exog
+
+    @property
+    def model_spec(self) -> _TermSlices:
+        return _TermSlices(self.exog_terms)
+
+    design_info = model_spec  # its name before statsmodels 0.15
+
+
 class _KnowsTerms:
     """What is added to each kind of results. `exog_terms` is set once they are made."""
 
@@ -127,7 +167,14 @@ class _KnowsTerms:
         equations = np.arange(0, len(errors), len(self.exog_terms.names))[:, None]
         tests = [(name, scaled[(equations + own).ravel()]) for name, own in groups]
         tests += extra_constraints or []
-        return LikelihoodModelResults.wald_test_terms(inner, True, tests, None, scalar)
+        rows = []
+        for _, constraint in tests:
+            test = inner.wald_test(constraint, scalar=scalar)
+            df = [int(test.df_num), test.df_denom] if inner.use_t else [int(test.df_denom)]
+            rows.append([test.statistic, test.pvalue, *df])
+        columns = ["statistic", "pvalue", "df_constraint", *["df_denom"] * bool(inner.use_t)]
+        table = pd.DataFrame(rows, [name for name, _ in tests], columns)
+        return WaldTestResults(None, "F" if inner.use_t else "chi2", None, table=table)
 
 
 # statsmodels' names are kept, since they show in reprs and errors.

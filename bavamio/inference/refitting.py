@@ -204,4 +204,7 @@ def refit(fit: Fit, **options: Any) -> Any:
     exog = design.frame(take_columns(rows.X, design.columns), rows.index)
     results = _counterpart(fit, rows)(fit, rows, exog, options)
     results.exog_terms = design
+    if fit.spec.family.least_squares:  # for anova_lm
+        results.model.data.__class__ = refitted.DataWithTerms
+        results.model.data.exog_terms = design
     return results

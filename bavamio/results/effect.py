@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from ..inference import exposure
+from ..tables import effects
 from ..tables.summary import Summary
 
 
@@ -86,8 +87,6 @@ class Effect:
         Summary
             Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_markdown``.
         """
-        from ..tables import effects
-
         return effects.of_effect(self._found, alpha, exponentiate)
 
     def _repr_html_(self) -> str:

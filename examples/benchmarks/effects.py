@@ -36,7 +36,7 @@ SETTINGS = {
     "5 of 10, weak on y": Setting(200, 10, np.full(5, 0.8), np.full(5, 0.15)),
     "5 of 500, weak on y": Setting(200, 500, np.full(5, 0.8), np.full(5, 0.15)),
     "decaying, of 200, n = 100": Setting(100, 200, DECAY, 0.5 * DECAY),
-    "5 of 300, binary x": Setting(400, 300, np.full(5, 0.8), np.full(5, 0.2), binary=True),
+    "5 of 300, binary x": Setting(200, 300, np.full(5, 0.8), np.full(5, 0.25), binary=True),
     "10 of 20, weak on both": Setting(200, 20, np.full(10, 0.15), np.full(10, 0.15)),
 }
 

@@ -171,3 +171,28 @@ def test_a_saturated_table_has_woolfs_interval():
     row = effect.tidy(exponentiate=True).iloc[0]
     wanted = (theirs.oddsratio, *theirs.oddsratio_confint())
     assert (row.estimate, row.conf_low, row.conf_high) == pytest.approx(wanted, rel=1e-5)
+
+
+def test_a_variable_stands_for_its_own_terms():
+    model = bavamio.ols("gaussian ~ ns(x, 3) * g + z", frame())
+    pd.testing.assert_frame_equal(model.effect("x").tidy(), model.effect("ns(x, 3)").tidy())
+    with pytest.raises(ValueError, match="'dose', which is not a term"):
+        model.effect("dose")
+
+
+@pytest.mark.parametrize("cluster", [None, "site"])
+def test_a_cox_models_errors_are_near_the_jackknifes(cluster):
+    df = frame(100).eval("time = exp(u - gaussian)").eval("event = e < 1.7")
+
+    def coefficient(rows):
+        return sm.PHReg(rows.time, rows[["x", "z"]], rows.event).fit().params[0]
+
+    effect = bavamio.coxph("Surv(time, event) ~ x + z", df).effect("x", cluster=cluster)
+    assert effect.params["x"] == pytest.approx(coefficient(df), rel=1e-5)
+    units = (df.site if cluster else df.index).to_numpy()
+    models = (
+        bavamio.PHReg(r.time, r[["x", "z"]], r.event, include=".")
+        for r in (df[units != u] for u in set(units))
+    )
+    steps = [model.fit().params["x"] - effect.params["x"] for model in models]
+    assert effect.bse["x"] == pytest.approx(np.linalg.norm(steps), rel=0.1)

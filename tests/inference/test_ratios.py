@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import bavamio
-from bavamio.inference import ratios
+from bavamio.inference import coefficients, ratios
 
 THEIRS = {
     ("gaussian", None): None,
@@ -100,3 +100,14 @@ def test_habits_from_statsmodels_say_what_to_use():
     ]:
         with pytest.raises((TypeError, AttributeError), match=advice):
             habit()
+
+
+def test_a_factor_is_tested_as_a_whole():
+    df = samples.frame()
+    for family, fitted in [
+        ("gaussian", smf.ols("gaussian ~ x + z + u + g", df).fit()),
+        ("poisson", smf.poisson("poisson ~ x + z + u + g", df).fit(disp=0)),
+    ]:
+        found = coefficients.term_pvalues(samples.model(family, include=".").fit()._fit)
+        wanted = fitted.wald_test_terms(scalar=True).table.pvalue["g"]
+        assert found == {3: pytest.approx(wanted, rel=1e-3, abs=0)}

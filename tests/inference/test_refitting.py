@@ -85,3 +85,50 @@ def test_weights_of_shares_are_trials():
     theirs = smf.glm("k + I(n - k) ~ x", df, family=sm.families.Binomial()).fit()
     assert res.refit().aic == pytest.approx(theirs.aic) == res.aic
     np.testing.assert_allclose(res.refit().bse, theirs.bse, rtol=1e-5)
+
+
+@pytest.mark.parametrize("kind", [1, 2, 3])
+def test_a_linear_refit_has_an_analysis_of_variance(kind):
+    pytest.importorskip("patsy")
+    df, formula = samples.frame(), "gaussian ~ g + x + g:x"
+    ours = bavamio.ols(formula, df, include=".").fit().refit()
+    wanted = sm.stats.anova_lm(smf.ols(formula, df).fit(), typ=kind)
+    pd.testing.assert_frame_equal(sm.stats.anova_lm(ours, typ=kind), wanted)
+
+
+@pytest.mark.parametrize(
+    ("family", "response"),
+    [("quasipoisson", "poisson"), ("tweedie", "poisson"), ("quasibinomial", "cbind(poisson, w)")],
+)
+def test_a_refit_estimates_a_quasi_familys_dispersion(family, response):
+    res = bavamio.glm(f"{response} ~ x + g", samples.frame(), family, include=".").fit()
+    pd.testing.assert_series_equal(res.refit().bse, res.bse, rtol=1e-5)
+
+
+@pytest.mark.parametrize("ties", ["efron", "breslow"])
+def test_a_cox_refit_has_its_ties_strata_and_entry_times(ties):
+    df = samples.frame().eval("x = x + 2000")
+    df = df.assign(start=df.w, stop=df.w + 1 + df.poisson, event=df.u > -0.5)
+    formula = "Surv(start, stop, event) ~ x + z + strata(g)"
+    res = bavamio.coxph(formula, df, ties=ties, include=".").fit()
+    ours = res.refit()
+    np.testing.assert_allclose([ours.params, ours.bse], [res.params, res.bse], rtol=1e-5)
+    np.testing.assert_allclose(ours.predict(df).predicted_values, df[["x", "z"]] @ ours.params)
+
+
+def test_a_multinomial_refit_predicts_what_the_full_fit_does():
+    df = samples.frame()
+    res = bavamio.mnlogit("g ~ x + gaussian", df, include=".").fit()
+    ours = res.refit()
+    np.testing.assert_allclose(ours.predict(df), res.predict(df), atol=1e-6)
+    assert ours.wald_test_terms().table.df_constraint.tolist() == [2, 2, 2]
+    wanted, found = ours.get_margeff(), res.marginal_effects()
+    np.testing.assert_allclose(found.estimate, wanted.margeff.ravel(), rtol=1e-4)
+    np.testing.assert_allclose(found.std_error, wanted.margeff_se.ravel(), rtol=1e-4)
+
+
+def test_a_model_that_statsmodels_lacks_is_refused():
+    df = samples.frame()
+    for model in (bavamio.glm("u ~ x", df, "student"), bavamio.mnlogit("g ~ x", df, weights="w")):
+        with pytest.raises(ValueError, match=r"statsmodels has no.*include='\.'"):
+            model.fit().refit()

@@ -92,7 +92,13 @@ def _exposure(spec: ModelSpec, term: Any) -> Support:
             "effect() needs a model with one coefficient for each column. For two of the classes, "
             "fit logit() to their rows; for all of them, use marginal_effects() of the posterior."
         )
-    exposure = tuple(spec.coder.find(term, "term"))
+    try:
+        exposure = tuple(spec.coder.find(term, "term"))
+    except ValueError:  # a variable may stand for its own terms, as age does for ns(age, 3)
+        every = range(len(spec.terms.names))
+        exposure = tuple(t for t in every if spec.coder.variables_of(t) == (str(term),))
+        if not exposure:
+            raise
     if not exposure:
         raise ValueError(f"term must name the exposure, as in effect('dose'), but is {term!r}.")
     if not len(spec.terms.columns_of(exposure)):
@@ -272,6 +278,12 @@ def adjust(study: Study, term: Any, cluster: Any, source: Any) -> Adjusted:
     for caution in cautions:
         warn(*caution)
     notes = [message for message, _ in cautions]
+    variables = {name for t in exposure for name in spec.coder.variables_of(t)}
+    if imputed := sorted(variables.intersection(spec.coder.account.imputed)):
+        notes.append(
+            f"Gaps in the exposure ({listing(imputed)}) were filled in, which can bias its effect. "
+            "Compare the effect without those rows."
+        )
     if naming:
         notes.append(f"Left out, since it fixes the exposure: {_names(spec, naming)}.")
     return Adjusted(

@@ -2,12 +2,17 @@
 
 Selecting for the response alone drops the confounders that mostly predict the exposure. So the
 terms selected for the exposure are kept too (Belloni, Chernozhukov and Hansen, 2014).
+
+A missed confounder biases the effect, while a needless term chosen for the exposure only widens its
+interval. So the exposure's selection is generous: it keeps some runners-up as well.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain, zip_longest
 
 import numpy as np
 
@@ -17,10 +22,12 @@ from ...parallel import Pool
 from ...records.design import Rows, prior_weights
 from ...records.fit import ModelSpec, Settings, Study, Support
 from ...records.priors import Prior
-from ...selection.choice import Choice, choose
+from ...selection.choice import Choice, choose, whole_path
 
 _ROWS_A_COLUMN = 2
 _EVENTS_A_COLUMN = 4
+_MOST_RUNNERS_UP, _SPARE_SHARE = 20, 0.1
+_DEFAULTS = Settings("refined", Prior(), "posterior", None, 0)
 _MOST_COLUMNS, _MOST_CELLS = 2000, 1 << 27  # a model without selection is solved densely
 
 
@@ -75,31 +82,51 @@ def restricted(study: Study, terms: Iterable[int], included: Iterable[int]) -> S
 
 def default_choice(study: Study) -> Choice:
     """What `fit()` chooses, without its warnings, which are about a model that no one sees."""
-    return choose(study, Settings("refined", Prior(), "posterior", None, 0), Pool(1, False))
+    return choose(study, _DEFAULTS, Pool(1, False))
 
 
-def _selected(study: Study) -> set[int]:
-    choice = default_choice(study)
+def _selected(choice: Choice) -> set[int]:
     return set(choice.engine.problem.original(choice.model.terms))
 
 
-def _for_exposure(others: Study, column: Floats) -> set[int]:
+def _as_response(others: Study, column: Floats) -> Study:
     """By least squares even for a level: it is the linear overlap that biases a coefficient."""
     spec, rows = others.spec, others.rows("effect()")
     weights = None if rows.weights is None and rows.trials is None else prior_weights(rows)
-    linear = Study(
+    return Study(
         replace(spec, family=resolve_family("gaussian"), terms=replace(spec.terms, intercept=True)),
         Rows(rows.X, column, weights, None, None, rows.index, rows.positions),
     )
-    return _selected(linear)
+
+
+def _with_runners_up(study: Study) -> tuple[set[int], list[int]]:
+    """The selected terms, and those that the path takes in next, in that order."""
+    choice, n = default_choice(study), len(study.rows("effect()").y)
+    chosen, trace = _selected(choice), choice.trace
+    size = len(chosen) + min(round(math.sqrt(n) / 2), _MOST_RUNNERS_UP)
+    if trace.sizes.max() < size and not trace.complete:
+        trace = whole_path(study, _DEFAULTS, size)
+    larger = [own for own in trace.supports if len(chosen) < len(own) <= size]
+    order = dict.fromkeys(t for own in larger for t in own if t not in chosen)
+    return chosen, list(order)[: size - len(chosen)]
 
 
 def double_selection(study: Study, exposure: Support, fixed: set[int], free: set[int]) -> set[int]:
     """Those of the free terms that predict the response, or any column of the exposure."""
-    found = _selected(restricted(study, {*exposure, *fixed, *free}, {*exposure, *fixed}))
-    others = restricted(study, fixed | free, fixed)
-    X = take_columns(study.rows("effect()").X, study.spec.terms.columns_of(exposure))
+    spec, rows, always = study.spec, study.rows("effect()"), {*exposure, *fixed}
+    found = _selected(default_choice(restricted(study, always | free, always)))
+    others, queues = restricted(study, fixed | free, fixed), []
+    X = take_columns(rows.X, spec.terms.columns_of(exposure))
     for column in (X if isinstance(X, np.ndarray) else X.toarray()).T:
         if np.ptp(column) > 0:
-            found |= _for_exposure(others, np.ascontiguousarray(column))
-    return with_parents(study.spec, found) & free
+            chosen, queue = _with_runners_up(_as_response(others, np.ascontiguousarray(column)))
+            found |= chosen
+            queues.append(queue)
+    # The runners-up get the columns that the data afford, up to a share of the rows.
+    room = len(spec.terms.columns_of(always | found)) + _SPARE_SHARE * len(rows.y)
+    room = min(room, affordable(spec, rows))
+    for term in chain.from_iterable(zip_longest(*queues)):
+        if term is not None:
+            larger = with_parents(spec, {*found, term})
+            found = larger if len(spec.terms.columns_of(always | larger)) <= room else found
+    return with_parents(spec, found) & free
