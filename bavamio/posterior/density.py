@@ -16,7 +16,7 @@ from ..records.linear import Linear
 from ..records.posterior import PosteriorSettings
 from ..records.priors import SLABS, Slab, named_slab, ridge_slab
 from ..selection.engine import Engine, Limit, limit_for, resolve_prior
-from ..selection.problem import Problem
+from ..selection.standard.problem import Problem
 
 State = tuple[tuple[int, ...], int]  # a model's terms, ascending, and a level of the slab
 Ranked = list[tuple[tuple[int, ...], float]]  # models and their probabilities, best first

@@ -16,7 +16,7 @@ from ..arrays import Floats, Ints
 from ..parallel import Pool
 from ..records.posterior import PosteriorSettings
 from ..selection.engine import Engine
-from ..selection.screening import leading, move_gains
+from ..selection.search.screening import leading, move_gains
 from .averaging import mean_of, solve_states
 from .density import DRAWS, Density, Explored, Ranked, State, resample
 

@@ -20,7 +20,7 @@ from . import criteria
 from .cautions import Caution
 from .engine import Candidate, Engine
 from .estimate import estimate
-from .refined import Refined
+from .search.refined import Refined
 
 CRITERIA = ("aic", "bic", "ebic")
 DESCENT = 2e10  # multiplications that coming down from the full model may take

@@ -15,10 +15,10 @@ from ..records.fit import Settings, Study, Trace
 from .criteria import predictors, squared_errors
 from .engine import engine_for
 from .folds import Split, training_study
-from .grid import grid_path
-from .problem import Problem
-from .refined import Refined
-from .solver_rows import is_tall, reduce_rows
+from .search.grid import grid_path
+from .search.refined import Refined
+from .standard.problem import Problem
+from .standard.solver_rows import is_tall, reduce_rows
 
 PARTS = 20  # into which a lone split's test rows are cut, for their standard error
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import bavamio
 from bavamio._core import threads
-from bavamio.selection.solver_rows import source_of
+from bavamio.selection.standard.solver_rows import source_of
 
 KINDS = [np.float32, np.int8, np.uint8, bool]
 

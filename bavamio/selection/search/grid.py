@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from .._core.grid import Grid
-from ..arrays import Floats
-from ..records.fit import Trace
-from ..records.priors import Prior
-from .engine import Candidate, Engine
+from ..._core.grid import Grid
+from ...arrays import Floats
+from ...records.fit import Trace
+from ...records.priors import Prior
+from ..engine import Candidate, Engine
 from .screening import capacity, holds_all, leading
 
 GRID_POINTS = 100

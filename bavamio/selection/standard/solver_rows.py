@@ -9,11 +9,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lapack
 
-from .._core import interrupt, threads
-from .._core.columns import DenseSource, Source, SparseSource, add_cross
-from ..arrays import Floats, Ints, Matrix, safe_root, stacked_root
-from ..records.design import Moments, Rows, prior_weights
-from ..records.fit import ModelSpec
+from ..._core import interrupt, threads
+from ..._core.columns import DenseSource, Source, SparseSource, add_cross
+from ...arrays import Floats, Ints, Matrix, safe_root, stacked_root
+from ...records.design import Moments, Rows, prior_weights
+from ...records.fit import ModelSpec
 
 _CHUNK = 1 << 17  # cells centred at a time: they stay in cache for the product
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.evidence import Kind
-from .._core.moves import swap_falls
-from ..arrays import Floats, Ints
-from .engine import Candidate, Engine
-from .problem import Problem
+from ..._core.evidence import Kind
+from ..._core.moves import swap_falls
+from ...arrays import Floats, Ints
+from ..engine import Candidate, Engine
+from ..standard.problem import Problem
 
 LEAST, MOST = 24, 200
 

@@ -9,11 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._core.sampler import Chain
-from .._core.search import STRIDES_FROM, Search
-from ..arrays import Floats, Ints
-from ..parallel import Pool
-from .engine import Candidate, Engine
+from ..._core.sampler import Chain
+from ..._core.search import STRIDES_FROM, Search
+from ...arrays import Floats, Ints
+from ...parallel import Pool
+from ..engine import Candidate, Engine
 from .screening import Outlook, capacity, holds_all, leading, survey
 from .together import Together
 

@@ -14,9 +14,9 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from .._core import interrupt
-from .._core.columns import Columns, Source
-from ..arrays import Floats, Ints, Matrix
+from ..._core import interrupt
+from ..._core.columns import Columns, Source
+from ...arrays import Floats, Ints, Matrix
 
 _CELLS = 1 << 19  # of blocks, whitened at a time
 _RANK = 1e-12  # a direction of a block with less variance than this is rounding

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.search import STRIDES_FROM
-from .._core.subsets import Subsets
-from .engine import Candidate, Engine
+from ..._core.search import STRIDES_FROM
+from ..._core.subsets import Subsets
+from ..engine import Candidate, Engine
 from .refined import ENUMERATED, Refined
 
 TRIED = 24  # terms among which branch and bound is tried

@@ -1,0 +1,1 @@
+"""The searches for good models: the refined one, and the paper's grid."""

@@ -1,0 +1,1 @@
+"""A study in standard units, as the kernels see it."""
