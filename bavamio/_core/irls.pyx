@@ -2,19 +2,41 @@
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy
-from libcpp.vector cimport vector
 
 from . cimport cholesky
 from .blas cimport Indices, Reals, axpy, dot, gemm, gemv, idx, syrk
 from .cholesky cimport row_start
 from .evidence cimport Evidence, Point
 from .losses cimport Loss
+from .threads cimport each, edge, parts_for
 from .working cimport WorkingSet
 
 cdef idx CHUNK = 512  # rows of the model's columns that stay in cache through one evaluation
+cdef double ROUND = 2e8  # multiplications between two checks for Ctrl-C
 cdef int MAX_HALVINGS = 60
 cdef idx BORROW_ROWS = 5000  # with so many, a small move leaves log det H all but unchanged
 cdef double BORROW_SLACK = 0.06
+
+
+cdef struct Sweep:
+    # A pass over the rows lo to hi, in parts that threads may share.
+    void* evidence
+    Point* point
+    int derivatives
+    idx lo, hi, parts
+
+
+cdef void _sweep_part(void* sweep, idx part) noexcept nogil:
+    cdef Sweep* job = <Sweep*>sweep
+    (<Laplace>job.evidence).add_rows(
+        job.point, job.derivatives, job.lo + edge(job.hi - job.lo, job.parts, part),
+        job.lo + edge(job.hi - job.lo, job.parts, part + 1), &(<Laplace>job.evidence).sums[part],
+    )
+
+
+cdef inline int _make_room(Reals& values, idx size) except -1 nogil:
+    values.resize(max(<idx>values.size(), size))
+    return 0
 
 
 cdef class Laplace(Evidence):
@@ -23,13 +45,6 @@ cdef class Laplace(Evidence):
     It stops when the Newton decrement, about twice the distance to the minimum, is under
     `tolerance` (in units of the dispersion), or when rounding keeps it from falling further.
     """
-
-    cdef Loss loss
-    cdef const double[::1] offset
-    cdef int max_steps
-    cdef bint borrowing
-    cdef vector[double*] columns
-    cdef Reals gradient, hessian, step, weighted, plain, root, factor
 
     def __init__(self, WorkingSet working, Loss loss, offset, start, int max_steps, *args):
         super().__init__(working, *args)
@@ -46,11 +61,13 @@ cdef class Laplace(Evidence):
 
     cdef double sweep(self, Point* point, int derivatives) except? -1 nogil:
         """One pass over the rows: the loss, and this many of its derivatives."""
-        cdef idx i, j, size, lo = 0, n = self.working.rows, m = self.working.n_fixed
-        cdef idx k = m + point.cols.size()
+        cdef idx i, j, n = self.working.rows, m = self.working.n_fixed, k = m + point.cols.size()
         cdef idx chunk = max(CHUNK // self.loss.block, 1) * self.loss.block
+        cdef double work = 30.0 + k * (2 + (0.25 * k if derivatives == 2 else 0))  # for each row
+        cdef idx parts = 1 if self.loss.coupled else min(parts_for(n * work), max(n // chunk, 1))
+        cdef idx rows = chunk * parts * (1 + <idx>(ROUND / (work * chunk * parts)))
+        cdef Sweep job = Sweep(<void*>self, point, derivatives, 0, 0, parts)
         cdef double total = 0
-        cdef double* target
         self.columns.resize(k)
         for j in range(k):
             i = j if j < m else self.working.slot(point.cols[j - m])
@@ -58,57 +75,75 @@ cdef class Laplace(Evidence):
         point.eta.resize(n)
         point.resid.resize(n)
         point.curve.resize(n)
+        self.sums.resize(max(<idx>self.sums.size(), parts))
+        for i in range(parts):
+            self.sums[i].loss = 0
+            self.sums[i].gradient.assign(k if derivatives else 0, 0.0)
+            self.sums[i].hessian.assign(k * k if derivatives else 0, 0.0)
+            if derivatives == 2:
+                _make_room(self.sums[i].root, min(chunk, n))
+                _make_room(self.sums[i].weighted, min(chunk, n) * k)
+                _make_room(self.sums[i].plain, min(chunk, n) * k * self.loss.coupled)
+        while job.hi < n:
+            job.lo, job.hi = job.hi, min(job.hi + rows, n)
+            each(_sweep_part, &job, parts)
+            self.working.watch.spend((job.hi - job.lo) * work)
         if derivatives:
-            self.gradient.assign(k, 0.0)
-            self.hessian.assign(k * k, 0.0)
-        while lo < n:
-            size = min(chunk, n - lo)
+            self.gradient.swap(self.sums[0].gradient)
+            self.hessian.swap(self.sums[0].hessian)
+        for i in range(parts):
+            total += self.sums[i].loss
+            if i and derivatives:
+                axpy(k, 1, self.sums[i].gradient.data(), self.gradient.data())
+                axpy(k * k, 1, self.sums[i].hessian.data(), self.hessian.data())
+        return total if isfinite(total) else INFINITY
+
+    cdef void add_rows(
+        self, Point* point, int derivatives, idx lo, idx hi, Sums* sums
+    ) noexcept nogil:
+        """Evaluate some rows, and add their share to the sums."""
+        cdef idx j, size, k = self.columns.size()
+        cdef idx chunk = max(CHUNK // self.loss.block, 1) * self.loss.block
+        cdef double* target
+        while lo < hi:
+            size = min(chunk, hi - lo)
             target = point.eta.data() + lo
             memcpy(target, &self.offset[lo], size * sizeof(double))
             for j in range(k):
                 axpy(size, point.coef[j], self.columns[j] + lo, target)
-            total += self.loss.evaluate(
+            sums.loss += self.loss.evaluate(
                 lo, lo + size, point.eta.data(), point.resid.data(), point.curve.data()
             )
-            if not isfinite(total):
-                return INFINITY
+            if not isfinite(sums.loss):
+                return
             for j in range(k if derivatives else 0):
-                self.gradient[j] += dot(size, self.columns[j] + lo, point.resid.data() + lo)
+                sums.gradient[j] += dot(size, self.columns[j] + lo, point.resid.data() + lo)
             if derivatives == 2:
-                self.add_hessian(point, lo, size)
-            self.working.watch.spend(size * (30.0 + k * k))
+                self.add_hessian(point, lo, size, sums)
             lo += size
-        return total
 
-    cdef int add_hessian(self, const Point* point, idx lo, idx size) except -1 nogil:
+    cdef void add_hessian(self, const Point* point, idx lo, idx size, Sums* sums) noexcept nogil:
         """Add Z'HZ of some rows that were just evaluated."""
         cdef idx i, j, k = self.columns.size()
         cdef double* target
         cdef const double* z
-        self.weighted.resize(size * k)
         if self.loss.coupled:
-            self.plain.resize(size * k)
             for j in range(k):
                 z = self.columns[j] + lo
-                memcpy(self.plain.data() + j * size, z, size * sizeof(double))
-                self.loss.times(lo, lo + size, z, self.weighted.data() + j * size)
-            z, target = self.plain.data(), self.weighted.data()
-            gemm(b"T", k, k, size, z, size, target, size, 1, self.hessian.data())
-            return 0
-        self.root.resize(size)
-        cdef double* root = self.root.data()
+                memcpy(sums.plain.data() + j * size, z, size * sizeof(double))
+                self.loss.times(lo, lo + size, z, sums.weighted.data() + j * size)
+            z, target = sums.plain.data(), sums.weighted.data()
+            gemm(b"T", k, k, size, z, size, target, size, 1, sums.hessian.data())
+            return
+        cdef double* root = sums.root.data()
         for i in range(size):
             root[i] = sqrt(point.curve[lo + i])
         for j in range(k):
             z = self.columns[j] + lo
-            target = self.weighted.data() + j * size
+            target = sums.weighted.data() + j * size
             for i in range(size):
                 target[i] = root[i] * z[i]
-        syrk(size, k, self.weighted.data(), self.hessian.data())
-        return 0
-
-    cdef inline double ridge(self, const Point* point, idx j) noexcept nogil:
-        return self.tiny if j < self.working.n_fixed else self.lam(point.level)
+        syrk(size, k, sums.weighted.data(), sums.hessian.data())
 
     cdef bint borrow_hessian(self, const Point* point) except -1 nogil:
         """Take the Hessian from the working set, if its weights are close to the point's."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Matrix
+from ..frames.matrices import as_matrix
 from ..records.fit import ModelSpec
 from ..records.linear import Linear
 from .archive import Reader
@@ -23,7 +24,7 @@ def matrix_to_dict(X: Matrix) -> Any:
 
 def matrix_from_dict(file: Reader, state: Any, count: int, width: int) -> Matrix:
     if isinstance(state, str):
-        return file.floats(state, count, width)
+        return as_matrix(file.array(state, "fiu", count, width), state, narrow=True)
     values = file.floats(state["data"], None)
     # The kernels trust these positions.
     rows = file.places(state["indices"], count, len(values))
