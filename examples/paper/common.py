@@ -32,6 +32,7 @@ def options(
     study.add_argument("--full", action="store_true", help="run at the paper's size")
     if runs:
         study.add_argument("--runs", type=int, help="runs a setting, if not the size's own number")
+        study.add_argument("--default-only", action="store_true", help="run no other method")
     if baselines:
         study.add_argument("--baselines-only", action="store_true", help="leave bavamio out")
     return study

@@ -42,9 +42,7 @@ def run(design: str, n: int, seed: int, methods: list[str]) -> list[list[float]]
 
 
 def main() -> None:
-    parser = common.options(__doc__, runs=True)
-    parser.add_argument("--default-only", action="store_true", help="leave the paper method out")
-    args = parser.parse_args()
+    args = common.options(__doc__, runs=True).parse_args()
     runs = args.runs or (100 if args.full else 2)
     methods = ["refined"] if args.default_only else ["paper", "refined"]
     rows, checks = [], []

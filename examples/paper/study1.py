@@ -23,12 +23,12 @@ the lower S-FPR and select fewer columns, more so as n grows; and that the PMSE 
 BMIO-BF match the others' at SNR 3.16 but are higher at SNR 7.07 when n is small."""
 
 
-def fit_ours(X: Floats, y: Floats, noise: float) -> list[Floats]:
+def fit_ours(X: Floats, y: Floats, noise: float, rules: tuple[str, ...]) -> list[Floats]:
     import bavamio  # here, so that the baselines can be run without it
 
     model = bavamio.OLS(y, X)
     prior = "paper-low-snr" if noise == 10 else "paper"
-    fits = [model.fit("paper", prior=prior, select=rule) for rule in ("bayes_factor", "cv")]
+    fits = [model.fit("paper", prior=prior, select=rule) for rule in rules]
     return [fit.params.drop("Intercept").to_numpy() for fit in [*fits, model.fit()]]
 
 
@@ -49,9 +49,12 @@ def run(
             common.sign_fpr(estimate, beta),
         ]
 
+    if args.default_only:
+        return list(map(measure, fit_ours(X, y, noise, ())))
     file = args.cache / "study1" / f"{noise} {design} {n}".replace(" ", "-") / f"{seed}.json"
     theirs = common.cached(file, lambda: list(map(measure, baselines.fit_all(X, y))))
-    return theirs if args.baselines_only else [*map(measure, fit_ours(X, y, noise)), *theirs]
+    ours = [] if args.baselines_only else fit_ours(X, y, noise, ("bayes_factor", "cv"))
+    return [*map(measure, ours), *theirs]
 
 
 def main() -> None:
@@ -59,6 +62,7 @@ def main() -> None:
     runs = args.runs or (100 if args.full else 1)
     sizes = (40, 80, 120, 160, 200) if args.full else (40, 120, 200)
     methods = baselines.NAMES if args.baselines_only else OURS + baselines.NAMES
+    methods = OURS[-1:] if args.default_only else methods
     settings = list(itertools.product(SNR, DESIGNS, sizes))
     tasks = [(*setting, seed, args) for seed in range(runs) for setting in settings]
     scores = np.reshape(common.run_all(run, tasks, args.jobs), (runs, len(settings), -1, 4))

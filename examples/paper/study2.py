@@ -73,7 +73,8 @@ def main() -> None:
     statistic = [irrepresentable(*draw(pair)) for pair in range(pairs)]
     shares = [[f"published {name}", *row] for name, row in PUBLISHED.items()]
     taus = [[f"published {name}", *row] for name, row in PUBLISHED_TAU.items()]
-    for method in ["lasso"] if args.baselines_only else ["paper", "refined", "lasso"]:
+    methods = ["lasso"] if args.baselines_only else ["paper", "refined", "lasso"]
+    for method in ["refined"] if args.default_only else methods:
         tasks = [(method, pair, runs, args) for pair in range(pairs)]
         found = np.array(common.run_all(probabilities, tasks, args.jobs))
         shares.append([method, *common.with_errors(found)])

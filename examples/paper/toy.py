@@ -30,12 +30,11 @@ def draw(seed: int) -> tuple[Floats, Floats]:
     return X, common.respond(rng, "gaussian", X @ BETA)
 
 
-def estimates(seed: int) -> Floats:
-    """A row of coefficients for each of FITS, then the lasso's."""
+def estimate(method: str, seed: int) -> Floats:
     X, y = draw(seed)
-    fits = [bavamio.OLS(y, X).fit(**settings) for settings in FITS.values()]
-    lasso = LassoCV(cv=10, eps=0.01).fit(X, y)
-    return np.array([*(fit.params.drop("Intercept") for fit in fits), lasso.coef_])
+    if method == "lasso":
+        return LassoCV(cv=10, eps=0.01).fit(X, y).coef_
+    return bavamio.OLS(y, X).fit(**FITS[method]).params.drop("Intercept").to_numpy()
 
 
 def plot_paths(X: Floats, y: Floats, file: Path) -> None:
@@ -55,12 +54,14 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, default=Path("build/toy.png"), help="the file to draw")
     args = parser.parse_args()
     runs = args.runs or (100 if args.full else 3)
-    fits = np.array(common.run_all(estimates, [(seed,) for seed in range(runs)], args.jobs))
+    methods = ["default"] if args.default_only else [*FITS, "lasso"]
+    tasks = [(method, seed) for seed in range(runs) for method in methods]
+    fits = np.reshape(common.run_all(estimate, tasks, args.jobs), (runs, len(methods), P))
     true = np.flatnonzero(BETA)
     exact = ((fits != 0) == (BETA != 0)).all(axis=2).mean(axis=0)
     rows = [
         [name, PUBLISHED_SIZE.get(name), np.count_nonzero(first), *first[true], share]
-        for name, first, share in zip([*FITS, "lasso"], fits[0], exact, strict=True)
+        for name, first, share in zip(methods, fits[0], exact, strict=True)
     ]
     common.print_table(
         f"Seed 0, and the share of {runs} seeds that select exactly the true columns",
