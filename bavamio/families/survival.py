@@ -65,6 +65,17 @@ class RiskSets:
         _, top, left = self._at(eta)
         return self._by_time(self._each / left) * np.exp(np.minimum(-top, 700.0))
 
+    def hazard_errors(self, Z: Floats, eta: Floats) -> tuple[Floats, Floats]:
+        """For each jump of `hazard`: its square over its variance, which without ties is the
+        events' weight; and how fast its logarithm falls with the coefficients of Z's columns."""
+        left = self._at(eta)[2]
+        shares = self._each / left
+        shares /= self._by_time(shares)[self._of]
+        means = np.empty((len(self.times), Z.shape[1]))
+        for j in range(Z.shape[1]):
+            means[:, j] = self._by_time(shares * self._sums(Z[:, j]) / left)
+        return 1 / self._by_time(shares**2 / self._each), means
+
     def _centres(self, means: Floats) -> Floats:
         return self._by_time(means) / self.counts
 

@@ -1,15 +1,13 @@
-"""What a Cox model says beyond its coefficients: survival curves, concordance, residuals."""
+"""What a Cox model says beyond its coefficients: baseline hazards, concordance, residuals."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, take_columns
-from ..exceptions import DataWarning, warn
 from ..families.survival import Cox, RiskSets
 from ..records.design import Rows, prior_weights
 from ..records.fit import Fit
@@ -17,7 +15,6 @@ from ..records.linear import Linear
 from ..records.posterior import Details
 from ..records.survival import Baseline, SurvivalFacts
 from .concordance import concordance
-from .prediction import make_request
 
 _DRAWS = 500  # of a posterior, each with a baseline of its own
 _CELLS = 1 << 21  # held at a time, and about the most in a posterior's baselines
@@ -37,7 +34,9 @@ def _risk_sets(fit: Fit, purpose: str) -> tuple[Rows, RiskSets]:
     return rows, family.risk_sets(rows.outcome, prior_weights(rows))
 
 
-def _baseline(rows: Rows, sets: RiskSets, linear: Linear, picks: Ints) -> Baseline:
+def _baseline(fit: Fit, linear: Linear, picks: Ints, root: Floats) -> Baseline:
+    """`root` is over the columns of the fit's own model."""
+    (rows, sets), mode = _risk_sets(fit, "A survival curve"), fit.estimate.mode
     X, offset = take_columns(rows.X, linear.columns), 0.0 if rows.offset is None else rows.offset
     jumps, step = [], max(_CELLS // len(rows.y), 1)
     for lo in range(0, len(picks), step):
@@ -45,18 +44,20 @@ def _baseline(rows: Rows, sets: RiskSets, linear: Linear, picks: Ints) -> Baseli
     _, stop, _, strata = rows.outcome.T
     last = np.full(int(strata.max()) + 1, -np.inf)
     np.maximum.at(last, strata.astype(np.intp), stop)
-    return Baseline(sets.times, sets.strata, np.column_stack(jumps), picks, last)
+    spread = replace(mode, coef=root).at(take_columns(rows.X, mode.columns))
+    events, means = sets.hazard_errors(spread, fit.rows("")[1])
+    return Baseline(sets.times, sets.strata, np.column_stack(jumps), picks, last, events, means)
 
 
 def facts(fit: Fit) -> SurvivalFacts:
     """As they were saved, or else from the rows."""
     if fit.survival is not None:
         return fit.survival
-    rows, sets = _risk_sets(fit, "A survival curve")
+    (rows, eta), estimate = fit.rows("A survival curve"), fit.estimate
     return SurvivalFacts(
-        baseline=_baseline(rows, sets, fit.estimate.mode, np.zeros(1, dtype=np.intp)),
-        concordance=concordance(rows.outcome, fit.rows("")[1], prior_weights(rows)),
-        n_events=len(sets.event_rows),
+        baseline=_baseline(fit, estimate.mode, np.zeros(1, dtype=np.intp), estimate.root),
+        concordance=concordance(rows.outcome, eta, prior_weights(rows)),
+        n_events=fit.spec.family.sample_size(rows.outcome),
     )
 
 
@@ -64,10 +65,10 @@ def averaged_baseline(fit: Fit, details: Details) -> Baseline:
     """The baselines of evenly spaced draws, as they were saved or else from the rows."""
     if fit.averaged_baseline is not None:
         return fit.averaged_baseline
-    rows, sets = _risk_sets(fit, "A survival curve")
+    sets = _risk_sets(fit, "A survival curve")[1]
     total, count = len(details.draws.noise), int(np.clip(_CELLS // len(sets.times), 50, _DRAWS))
     picks = ((np.arange(count) + 0.5) * total / count).astype(np.intp)
-    return _baseline(rows, sets, details.draws.linear, picks)
+    return _baseline(fit, details.draws.linear, picks, fit.estimate.root[:, :0])
 
 
 def for_saving(fit: Fit, details: Details | None = None) -> Fit:
@@ -76,71 +77,6 @@ def for_saving(fit: Fit, details: Details | None = None) -> Fit:
         return fit
     averaged = None if details is None else averaged_baseline(fit, details)
     return replace(fit, survival=facts(fit), averaged_baseline=averaged)
-
-
-def _read_times(times: Any, baseline: Baseline) -> Floats:
-    if times is None:
-        return np.unique(np.concatenate([[0.0], baseline.times, [baseline.last.max()]]))
-    given = np.atleast_1d(np.asarray(times))
-    if given.ndim != 1 or given.dtype.kind not in "iuf" or not np.all(given >= 0):
-        raise ValueError(
-            f"times must be numbers, none negative or missing, in the unit of the fit's times; "
-            f"not {times!r}."
-        )
-    return given.astype(np.float64)
-
-
-def _read_strata(fit: Fit, newdata: Any, strata: Any, count: int) -> Ints:
-    coder = fit.spec.coder
-    if strata is not None and (newdata is None or not coder.strata):
-        raise ValueError("strata= belongs to new rows of a model that was fitted with strata.")
-    if not coder.strata:
-        return np.zeros(count, dtype=np.intp)
-    if newdata is None:
-        return fit.rows("A survival curve")[0].outcome[:, 3].astype(np.intp)
-    return coder.strata_of(newdata, strata)
-
-
-def curves(
-    fit: Fit,
-    linear: Linear,
-    baseline: Baseline,
-    newdata: Any,
-    *,
-    times: Any,
-    strata: Any,
-    offset: Any,
-    unseen: str,
-) -> pd.DataFrame:
-    """Rows by times: exp(-cumulative baseline x exp(eta)), averaged over the baseline's picks."""
-    at, linear = _read_times(times, baseline), linear.pick(baseline.picks)
-    extras = {"offset": offset, "exposure": None, "weights": None}
-    if newdata is not None:
-        extras["unseen"] = unseen
-    request = make_request(
-        fit.setup, linear, newdata, which="linear", interval=None, alpha=0.05, extras=extras
-    )
-    codes = _read_strata(fit, newdata, strata, len(request.index))
-    found = np.full((len(codes), len(at)), np.nan)
-    step = max(_CELLS // max(len(at) * len(baseline.picks), 1), 1)
-    for stratum in np.unique(codes[codes >= 0]):
-        own, members = baseline.strata == stratum, np.flatnonzero(codes == stratum)
-        sums = np.cumsum(np.pad(baseline.jumps[own], ((1, 0), (0, 0))), axis=0)
-        cumulative = sums[np.searchsorted(baseline.times[own], at, side="right")]
-        for lo in range(0, len(members), step):
-            part = members[lo : lo + step]
-            eta = linear.at(request.X[part]) + request.offset[part, None]
-            with np.errstate(over="ignore"):
-                hazards = fit.spec.family.mean(eta)[:, None, :] * cumulative
-            found[part] = np.exp(-hazards).mean(axis=2)
-    end = baseline.last[codes[codes >= 0]].min(initial=np.inf)
-    if times is not None and at.max(initial=0.0) > end:
-        warn(
-            f"Follow-up ends at {end:g}, and the data say nothing of later times such as "
-            f"{at.max():g}. The curves are held level from there, which overstates survival.",
-            DataWarning,
-        )
-    return pd.DataFrame(found, request.index, pd.Index(at, name="time"))
 
 
 def schoenfeld(fit: Fit) -> pd.DataFrame:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ..records.fit import ModelSpec
-from ..records.survival import Baseline
 from ..text import percent
 from . import canvas
 
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
 
 _DASHES = ("-", "--", ":", "-.")
 _NAMED = 14  # the most curves that a legend names
+_BANDED = 4  # the most survival curves whose bands can be told apart
 
 
 def _mean_label(spec: ModelSpec) -> str:
@@ -75,30 +75,21 @@ def plot_effect(
     return ax
 
 
-def plot_baseline(spec: ModelSpec, baseline: Baseline, ax: Axes | None) -> Axes:
-    """In each stratum, the curve of a row at the columns' means, up to the end of follow-up."""
-    times = np.unique(np.concatenate([[0.0], baseline.times, baseline.last]))
-    curves = np.empty((len(baseline.last), len(times)))
-    for stratum, end in enumerate(baseline.last):
-        own = baseline.strata == stratum
-        steps = np.append(1.0, np.exp(-np.cumsum(baseline.jumps[own], axis=0)).mean(axis=1))
-        values = steps[np.searchsorted(baseline.times[own], times, side="right")]
-        curves[stratum] = np.where(times <= end, values, np.nan)
-    ax = plot_survival(pd.DataFrame(curves, list(spec.coder.strata) or [""], times), ax)
-    ax.set_ylabel("Probability of survival, at the columns' means")
-    return ax
-
-
-def plot_survival(curves: pd.DataFrame, ax: Axes | None) -> Axes:
-    """`curves` has a row for each curve, and a column for each time at which one may fall."""
-    ax, handles = canvas.axes(ax), []
+def plot_survival(found: pd.DataFrame, ax: Axes | None, *, at_means: bool = False) -> Axes:
+    """`found` is as `predict_survival` gives it, with or without intervals."""
+    ax, handles, banded = canvas.axes(ax), [], found.columns.nlevels > 1
+    curves = found["mean"] if banded else found
     times = curves.columns.to_numpy(dtype=np.float64)
+    for k in range(len(curves) if banded and len(curves) <= _BANDED else 0):
+        ends = found["lower"].iloc[k], found["upper"].iloc[k]
+        ax.fill_between(times, *ends, step="post", color=canvas.colour(k), alpha=0.18, lw=0)
     if len(curves) > _NAMED:
         ax.step(times, curves.to_numpy().T, where="post", color=canvas.BLUE, lw=0.7, alpha=0.3)
     else:
         for k, (name, values) in enumerate(curves.iterrows()):
             handles += ax.step(times, values, where="post", lw=1.6, label=str(name), **_style(k))
-    ax.set(xlabel="Time", ylabel="Probability of survival", ylim=(0, 1.02))
+    label = "Probability of survival" + ", at the columns' means" * at_means
+    ax.set(xlabel="Time", ylabel=label, ylim=(0, 1.02))
     ax.set_yticks(np.linspace(0, 1, 6))
     ax.margins(x=0.01)
     canvas.legend(ax, handles if len(handles) > 1 else [])

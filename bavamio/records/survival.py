@@ -16,6 +16,10 @@ class Baseline:
     jumps: Floats  # times by predictors: one for a fit, one for each of a posterior's `picks`
     picks: Ints  # which draws those are; [0] for a fit
     last: Floats  # by stratum, the end of follow-up
+    events: Floats  # given the coefficients, a jump has the variance jump^2 / events
+    # For a fit, a row for each time: the risk set's mean of X times the covariance's root. A
+    # posterior's has no columns, since its draws already vary as the coefficients do.
+    means: Floats
 
 
 @dataclass(frozen=True, eq=False)

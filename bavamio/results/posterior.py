@@ -11,7 +11,16 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .. import checks
-from ..inference import cells, coefficients, comparisons, habits, margins, prediction, survival
+from ..inference import (
+    cells,
+    coefficients,
+    comparisons,
+    habits,
+    margins,
+    prediction,
+    survival,
+    survival_curves,
+)
 from ..plots import curves, distributions, forest, term_plots
 from ..records import labels
 from ..records.fit import Fit
@@ -165,6 +174,8 @@ class Posterior:
         self,
         newdata: Any = None,
         times: Any = None,
+        interval: str | None = None,
+        alpha: float = 0.05,
         *,
         strata: Any = None,
         offset: Any = None,
@@ -172,12 +183,14 @@ class Posterior:
     ) -> pd.DataFrame:
         """A Cox model's curves, averaged over models. See `Results.predict_survival`."""
         survival.check(self._fit, "predict_survival")
-        return survival.curves(
+        return survival_curves.of_rows(
             self._fit,
             self._details.draws.linear,
             self._baseline,
             newdata,
             times=times,
+            interval=interval,
+            alpha=alpha,
             strata=strata,
             offset=offset,
             unseen=unseen,
@@ -313,8 +326,10 @@ class Posterior:
     def plot_survival(self, newdata: Any = None, ax: Axes | None = None, **options: Any) -> Axes:
         """A Cox model's survival curves, averaged over models. See `Results.plot_survival`."""
         survival.check(self._fit, "plot_survival")
-        if newdata is None and not options:
-            return curves.plot_baseline(self._spec, self._baseline, ax)
+        options.setdefault("interval", "confidence")
+        if newdata is None and options.keys() <= {"interval", "alpha"}:
+            found = survival_curves.at_means(self._fit, self._baseline, **options)
+            return curves.plot_survival(found, ax, at_means=True)
         return curves.plot_survival(self.predict_survival(newdata, **options), ax)
 
     def plot_size(self, ax: Axes | None = None) -> Axes:

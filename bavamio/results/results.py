@@ -22,6 +22,7 @@ from ..inference import (
     prediction,
     residuals,
     survival,
+    survival_curves,
 )
 from ..parallel import Pool, one_blas_thread
 from ..plots import canvas, curves, forest, path_plots, residual_plots, term_plots
@@ -255,6 +256,8 @@ class Results:
         self,
         newdata: Any = None,
         times: Any = None,
+        interval: str | None = None,
+        alpha: float = 0.05,
         *,
         strata: Any = None,
         offset: Any = None,
@@ -268,6 +271,10 @@ class Results:
             By default, the rows of the fit.
         times : number or vector, optional
             By default zero, every time of an event, and the end of follow-up.
+        interval : {None, "confidence"}
+            Add an interval at each time, conditional on the selected model.
+        alpha : float
+            One less the coverage.
         strata : vector, optional
             The new rows' strata, if the fit took them as a vector.
         offset, unseen
@@ -276,16 +283,19 @@ class Results:
         Returns
         -------
         DataFrame
-            A row for each row given, and a column for each time.
+            A row for each row given, and a column for each time. With `interval`, those columns
+            come three times, under ``mean``, ``lower`` and ``upper``.
         """
         survival.check(self._fit, "predict_survival")
         baseline = self._survival.baseline
-        return survival.curves(
+        return survival_curves.of_rows(
             self._fit,
             self._estimate.mode,
             baseline,
             newdata,
             times=times,
+            interval=interval,
+            alpha=alpha,
             strata=strata,
             offset=offset,
             unseen=unseen,
@@ -630,11 +640,13 @@ class Results:
             columns' means, in each stratum.
         ax : matplotlib Axes, optional
         **options
-            Those of `predict_survival`.
+            Those of `predict_survival`. Up to four curves get bands, unless ``interval=None``.
         """
         survival.check(self._fit, "plot_survival")
-        if newdata is None and not options:
-            return curves.plot_baseline(self._spec, self._survival.baseline, ax)
+        options.setdefault("interval", "confidence")
+        if newdata is None and options.keys() <= {"interval", "alpha"}:
+            found = survival_curves.at_means(self._fit, self._survival.baseline, **options)
+            return curves.plot_survival(found, ax, at_means=True)
         return curves.plot_survival(self.predict_survival(newdata, **options), ax)
 
     def plot_diagnostics(

@@ -195,5 +195,5 @@ def _fit(file: Reader, coder: Coder) -> Fit:
     rule = checks.one_of(document["estimate"]["rule"], "rule", (*RULES, "size", "best"))
     facts = None
     if spec.family.response == "survival":
-        facts = survival.facts_from_dict(file, document["survival"], spec)
+        facts = survival.facts_from_dict(file, document["survival"], spec, estimate.root.shape[1])
     return Fit(setup, trace, estimate, rule, eta, survival=facts)

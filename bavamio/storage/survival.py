@@ -12,11 +12,13 @@ from .entries import State
 
 
 def baseline_to_dict(baseline: Baseline) -> dict[str, Any]:
-    names = ("times", "strata", "jumps", "picks", "last")
+    names = ("times", "strata", "jumps", "picks", "last", "events", "means")
     return {name: getattr(baseline, name) for name in names}
 
 
-def baseline_from_dict(file: Reader, state: State, spec: ModelSpec, predictors: int) -> Baseline:
+def baseline_from_dict(
+    file: Reader, state: State, spec: ModelSpec, predictors: int, rank: int = 0
+) -> Baseline:
     times, picks = file.floats(state["times"], None), file.places(state["picks"], predictors)
     last = file.floats(state["last"], max(len(spec.coder.strata), 1))
     return Baseline(
@@ -25,6 +27,8 @@ def baseline_from_dict(file: Reader, state: State, spec: ModelSpec, predictors: 
         jumps=file.floats(state["jumps"], len(times), len(picks)),
         picks=picks,
         last=last,
+        events=file.floats(state["events"], len(times)),
+        means=file.floats(state["means"], len(times), rank),
     )
 
 
@@ -36,9 +40,9 @@ def facts_to_dict(facts: SurvivalFacts) -> dict[str, Any]:
     }
 
 
-def facts_from_dict(file: Reader, state: State, spec: ModelSpec) -> SurvivalFacts:
+def facts_from_dict(file: Reader, state: State, spec: ModelSpec, rank: int) -> SurvivalFacts:
     return SurvivalFacts(
-        baseline=baseline_from_dict(file, state["baseline"], spec, 1),
+        baseline=baseline_from_dict(file, state["baseline"], spec, 1, rank),
         concordance=float(state["concordance"]),
         n_events=checks.whole(state["n_events"], "n_events", 1),
     )

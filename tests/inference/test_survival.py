@@ -22,12 +22,16 @@ def frame(name):
     return d.assign(w=1 + (np.arange(1, len(d) + 1) % 3) / 2)
 
 
+@pytest.mark.filterwarnings("ignore:.*weights are not whole")
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["formula"])
 def test_a_full_fit_has_rs_curves_and_concordance(case):
     d, weights = frame(case["data"]), case.get("weights")
     res = bavamio.coxph(case["formula"], d, ties=case["ties"], weights=weights, include=".").fit()
     curves = res.predict_survival(d.iloc[case["rows"]], case["times"])
     assert_allclose(curves, case["curves"], atol=1e-6)
+    bands = res.predict_survival(d.iloc[case["rows"]], case["times"], "confidence", 0.1)
+    for part, name in (("mean", "curves"), ("lower", "lower"), ("upper", "upper")):
+        assert_allclose(bands[part], case[name], atol=1e-6)
     assert_allclose(res.concordance, case["concordance"], atol=1e-9)
     if weights is None:
         scaled = np.sort(survival.schoenfeld(res._fit), axis=0)[:5]
@@ -57,6 +61,28 @@ def test_averaged_curves_lie_near_the_weighted_curves_of_the_models():
         one = bavamio.coxph(f"Surv(time, status) ~ {' + '.join(['1', *terms])}", d, include=".")
         right += probability * one.fit().predict_survival(new, times)
     assert_allclose(post.predict_survival(new, times), right, atol=0.05)
+
+
+def test_a_posterior_of_one_model_has_about_that_models_bands():
+    d = frame("veteran")
+    res = bavamio.coxph("Surv(time, status) ~ karno + age + strata(trt)", d, include=".").fit()
+    asked = d.iloc[[0, 30, 100]], [0, 30, 100, 300], "confidence"
+    assert_allclose(
+        res.posterior().predict_survival(*asked), res.predict_survival(*asked), atol=0.03
+    )
+
+
+def test_the_default_plot_is_the_curve_at_the_columns_means(new_axes):
+    d = frame("veteran")
+    res = bavamio.coxph("Surv(time, status) ~ karno + age", d, include=".").fit()
+    ax, bands = (
+        res.plot_survival(ax=new_axes()),
+        res.predict_survival(d[["karno", "age"]].mean().to_frame().T, interval="confidence"),
+    )
+    assert_allclose(ax.lines[0].get_ydata(), bands["mean"].iloc[0])
+    heights = ax.collections[0].get_paths()[0].vertices[:, 1]
+    ends = bands[["lower", "upper"]].to_numpy()
+    assert_allclose(np.unique(heights.round(9)), np.unique(ends.round(9)), atol=2e-9)
 
 
 def test_a_missing_value_gives_nan_and_a_late_time_warns():

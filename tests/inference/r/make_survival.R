@@ -18,11 +18,14 @@ found <- lapply(cases, function(case) {
                model = TRUE, control = coxph.control(eps = 1e-11))
   rows <- c(2, 7, 40)
   times <- c(1, 30, 105, 400, 800)
-  curves <- sapply(rows, function(row) {
-    summary(survfit(fit, data[row, ]), times = times, extend = TRUE)$surv
-  })
+  part <- function(name) t(sapply(rows, function(row) {
+    curve <- survfit(fit, data[row, ], conf.type = "log-log", conf.int = 0.9)
+    values <- summary(curve, times = times, extend = TRUE)[[name]]
+    ifelse(is.na(values), 1, values)  # before the first event
+  }))
   scaled <- residuals(fit, "scaledsch")
-  c(case, list(rows = rows - 1, times = times, curves = t(curves),
+  c(case, list(rows = rows - 1, times = times, curves = part("surv"),
+               lower = part("lower"), upper = part("upper"),
                concordance = concordance(fit)$concordance,
                schoenfeld = unname(apply(scaled, 2, function(r) head(sort(r), 5)))))
 })
