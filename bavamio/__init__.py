@@ -20,7 +20,7 @@ from .records.priors import Prior
 from .results.array_models import GLM, OLS, MNLogit, PHReg
 from .results.effect import Effect
 from .results.path import Path
-from .results.posterior import Posterior
+from .results.posterior import Posterior, pool
 from .results.results import Results, compare
 from .version import VERSION as _VERSION
 
@@ -49,6 +49,7 @@ __all__ = [
     "mnlogit",
     "ols",
     "poisson",
+    "pool",
 ]
 
 

@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
+Flags: TypeAlias = NDArray[np.bool_]
 # A contiguous array in either order, or a canonical float64 scipy.sparse.csc_array. The array is
 # float64, unless it is the caller's own matrix of float32, int8 or uint8.
 Matrix: TypeAlias = Any
@@ -30,6 +31,11 @@ def safe_root(cross: Floats) -> Floats | None:
     if lapack.dpstrf(correlations, tol=1e-6)[2] < len(scale):
         return None
     return np.asfortranarray(np.linalg.cholesky(correlations).T * norms)
+
+
+def triangular_root(rows: Floats) -> Floats:
+    """The upper triangular R with R'R = rows'rows."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def stacked_root(root: Floats, rows: Floats) -> Floats:

@@ -45,9 +45,11 @@ cdef list _drain(priority_queue[Entry]& heap):
 cdef class Enumeration:
     """Sums over the models whose terms come in `order`, which puts parents before children.
 
-    Each model is solved from its parent's mode. The sums are kept relative to the largest
-    weight so far. Besides them it keeps the best models, and a priority sample (Duffield, Lund and
-    Thorup 2007) of (model, level) pairs that stands in for the posterior in simulations.
+    Each model is solved from its parent's mode. A GLM's other levels are forecast from the
+    quadratic there, and solved only if that could move a share `precision` of the total.
+    The sums are kept relative to the largest weight so far. Besides them it keeps the best models,
+    and a priority sample (Duffield, Lund and Thorup 2007) of (model, level) pairs that stands in
+    for the posterior in simulations.
     """
 
     cdef Evidence evidence
@@ -58,9 +60,13 @@ cdef class Enumeration:
     cdef Reals inclusion, mean, weights, shares
     cdef priority_queue[Entry] top, sample
     cdef size_t n_top, n_sample
-    cdef idx modes, peak, best_level
-    cdef uint64_t state, best_bits
+    cdef idx modes, peak
+    cdef uint64_t state
     cdef double scale, total
+    cdef Indices nearest  # by depth and mode: the solved mode that stands for it
+    cdef Reals forecasts, doubts, new_doubts
+    cdef public double precision
+    cdef public double known  # the log weight of a good state, which the best must reach
     cdef readonly idx count, unconverged
 
     def __init__(self, Evidence evidence, order, n_top, n_sample, uint64_t seed):
@@ -80,6 +86,9 @@ cdef class Enumeration:
         for e in range(self.modes):
             self.stack[e] = evidence.null
             self.stack[e].level = e
+        for e in range(<idx>self.stack.size()):
+            self.nearest.push_back(e % self.modes)
+        self.precision, self.known = 1e-9, -INFINITY
         self.inclusion.resize(self.space.n_terms)
         self.mean.resize(evidence.working.n_fixed + self.space.starts[self.space.n_terms])
         self.weights.resize(evidence.n_levels)
@@ -95,21 +104,50 @@ cdef class Enumeration:
         cdef Point* here = &self.stack[depth * self.modes]
         cdef idx i, level, term
         self.add(here, bits)
+        cdef idx peak = self.nearest[depth * self.modes + self.peak] if self.modes > 1 else 0
         for i in range(following, self.order.shape[0]):
             term = self.order[i]
             if not self.admits(here, bits, term):
                 continue
-            for level in range(self.modes):
-                if level and not self.evidence.exact:  # the last level is the nearer start
-                    self.evidence.move(
-                        here + self.modes + level - 1, here + self.modes + level,
-                        NULL, 0, NULL, 0, level,
-                    )
-                else:
+            if self.evidence.exact or self.modes == 1:
+                for level in range(self.modes):
                     self.evidence.move(
                         here + level, here + self.modes + level, NULL, 0, &term, 1, level
                     )
+            else:
+                self.evidence.move(here + peak, here + self.modes + peak, NULL, 0, &term, 1, peak)
+                self.spread(depth + 1, peak)
             self.visit(depth + 1, i + 1, bits | ((<uint64_t>1) << term))
+        return 0
+
+    cdef int spread(self, idx depth, idx solved) except -1 nogil:
+        """Score a GLM at every level, from its solution at one."""
+        cdef Point* here = &self.stack[depth * self.modes]
+        cdef idx* nearest = &self.nearest[depth * self.modes]
+        cdef idx level
+        cdef double prior = self.evidence.log_prior(here + solved), top, risk, worst, doubt
+        cdef bint converged = True
+        here.terms, here.cols = here[solved].terms, here[solved].cols
+        self.doubts.assign(self.modes, INFINITY)
+        while solved >= 0:
+            converged &= here[solved].converged
+            self.evidence.profile(here + solved, self.forecasts, self.new_doubts)
+            top = max(self.scale, self.known)
+            for level in range(self.modes):
+                if not self.new_doubts[level] >= self.doubts[level] or level == solved:
+                    here[level].score, nearest[level] = self.forecasts[level], solved
+                    self.doubts[level] = self.new_doubts[level]
+                top = max(top, self.weigh(here, level, prior))
+            solved, worst = -1, self.precision
+            for level in range(self.modes):
+                # A forecast can be far too low if the mode has many standard errors to move.
+                doubt = self.doubts[level]
+                risk = exp(self.weights[level] - top + min(doubt * doubt, 8.0)) * min(doubt, 1.0)
+                if risk > worst:
+                    solved, worst = level, risk
+            if solved >= 0:
+                self.evidence.move(here + nearest[solved], here + solved, NULL, 0, NULL, 0, solved)
+        here.converged = converged
         return 0
 
     cdef double weigh(self, const Point* here, idx level, double prior) noexcept nogil:
@@ -121,7 +159,7 @@ cdef class Enumeration:
     cdef int add(self, Point* here, uint64_t bits) except -1 nogil:
         """Add one model, at every level, to the sums."""
         cdef idx i, level, lo = self.peak, hi = self.peak + 1, n_levels = self.evidence.n_levels
-        cdef double prior = self.space.log_prior(here.terms.size(), here.cols.size())
+        cdef double prior = self.evidence.log_prior(here)
         cdef double value, weight, mass = 0, shrunk = 0, largest = self.weigh(here, lo, prior)
         self.count += 1
         self.unconverged += not here.converged
@@ -137,7 +175,6 @@ cdef class Enumeration:
                 largest, self.peak = self.weights[lo], lo
         if largest > self.scale + 1e-7:
             self.rescale(largest)
-            self.best_bits, self.best_level = bits, self.peak
         if largest < self.scale - NEGLIGIBLE and self.top.size() == self.n_top:
             return 0
         for level in range(lo, hi):
@@ -180,7 +217,7 @@ cdef class Enumeration:
     cdef int average(self, Point* here, idx mode, double weight, double shrinkage) except -1 nogil:
         """A g slab moves the coefficients this share of the way from the empty model's."""
         cdef idx i, m = self.evidence.working.n_fixed
-        cdef Point* point = here + mode
+        cdef Point* point = here + self.nearest[here.terms.size() * self.modes + mode]
         self.evidence.complete(point)
         axpy(m, weight * shrinkage, point.coef.data(), self.mean.data())
         axpy(m, weight * (1 - shrinkage), self.evidence.null.coef.data(), self.mean.data())
@@ -190,14 +227,13 @@ cdef class Enumeration:
 
     def run(self):
         """Returns the log of the total weight, the inclusion probabilities, the mean coefficients,
-        the best (bits, level), the top models and the sample."""
+        the top models and the sample."""
         with nogil:
             self.visit(0, 0, 0)
         return (
             self.scale + log(self.total),
             np.array(self.inclusion) / self.total,
             np.array(self.mean) / self.total,
-            (self.best_bits, self.best_level),
             _drain(self.top),
             _drain(self.sample),
         )

@@ -22,6 +22,7 @@ class Quadratic(NamedTuple):
 
 class Evidence:
     tolerance: float
+    working: WorkingSet
     def __init__(
         self,
         working: WorkingSet,

@@ -1,5 +1,6 @@
 # SplitMix64 (Steele, Lea and Flood 2014): one word of state, so each chain owns its stream.
 
+from libc.math cimport M_PI, cos, log, sqrt
 from libc.stdint cimport uint64_t
 
 from .blas cimport idx
@@ -19,3 +20,9 @@ cdef inline double uniform(uint64_t* state) noexcept nogil:
 
 cdef inline idx below(uint64_t* state, idx n) noexcept nogil:
     return <idx>(uniform(state) * n)
+
+
+cdef inline double normal(uint64_t* state) noexcept nogil:
+    """Standard normal, by the method of Box and Muller."""
+    cdef double radius = sqrt(-2 * log(uniform(state)))
+    return radius * cos(2 * M_PI * uniform(state))

@@ -1,19 +1,26 @@
-"""A collapsed Metropolis-Hastings sampler over models and the slab's level."""
+"""A Markov chain over models and the slab's level, with the coefficients integrated out."""
 
 import numpy as np
 
-from libc.math cimport INFINITY, exp, isinf
+from libc.math cimport INFINITY, exp, isinf, log
 from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 from libcpp.algorithm cimport sort, upper_bound
+from libcpp.unordered_map cimport unordered_map
+from libcpp.unordered_set cimport unordered_set
 from libcpp.vector cimport vector
+from scipy.linalg.cython_blas cimport dtrsm
 
 from .blas cimport Indices, Reals, idx, position
-from .evidence cimport Evidence, Point
+from .cholesky cimport row_start
+from .evidence cimport RIDGE, Evidence, Point, as_array
 from .random cimport below, mix, uniform
 from .working cimport Space
 
 cdef idx MEMO = 1 << 16  # slots for the scores of GLMs already solved
 cdef double HOPELESS = 7  # a GLM with log odds this far below zero keeps its first estimate
+cdef double JUMPS = 0.15  # the share of steps that try a jump
+cdef size_t CACHED = 1 << 21  # cross-products that `Entrants` keeps
 
 # The columns of `tally`.
 cdef enum:
@@ -24,12 +31,148 @@ cdef enum:
     IN_WEIGHT
 
 
+cdef inline uint64_t _term_key(idx term) noexcept nogil:
+    return mix(2 * <uint64_t>term + 1)
+
+
+cdef inline uint64_t _level_key(idx level) noexcept nogil:
+    return mix(2 * <uint64_t>level + 2)
+
+
+cdef inline idx _pick(const Reals& cumulative, double u) noexcept nogil:
+    """Where a share u of the total falls among cumulative weights."""
+    cdef double* first = <double*>cumulative.data()
+    return upper_bound(first, first + cumulative.size() - 1, u * cumulative.back()) - first
+
+
+cdef object _as_indices(const Indices& values):
+    return np.array(<idx[:values.size()]><idx*>values.data()) if values.size() else np.zeros(0, "p")
+
+
+cdef class _Listing:
+    """States end to end: their terms (ascending), levels and log posteriors."""
+
+    cdef Indices terms, starts, levels
+    cdef Reals values
+
+    def __init__(self):
+        self.starts.push_back(0)
+
+    cdef int add(self, const idx* terms, idx count, idx level, double value) except -1 nogil:
+        cdef idx i
+        for i in range(count):
+            self.terms.push_back(terms[i])
+        sort(self.terms.end() - count, self.terms.end())
+        self.starts.push_back(self.terms.size())
+        self.levels.push_back(level)
+        self.values.push_back(value)
+        return 0
+
+    cdef tuple arrays(self):
+        return (
+            _as_indices(self.terms), _as_indices(self.starts), _as_indices(self.levels),
+            as_array(self.values),
+        )
+
+
+cdef class Entrants:
+    """Scores a least-squares model with each of some one-column terms added, all at once.
+
+    With V = Z'Z_S L'^-1, column j has d = z'z - |V_j|^2 + lam left, and lowers the objective by
+    (z'y - V_j z)^2 / d.
+    """
+
+    cdef Evidence evidence
+    cdef Indices terms, slots
+    cdef Indices place  # by term: where it stands among `terms`, or -1
+    cdef unordered_map[idx, Reals] products  # by column: with each of the terms
+    cdef Reals V, factor, pull, left
+    cdef Reals log_odds  # of each term's entry, after a scan
+    cdef Point probe
+
+    def __init__(self, Evidence evidence, terms):
+        self.evidence, self.terms = evidence, terms
+        self.place.assign(evidence.space.n_terms, -1)
+        cdef idx j
+        for j in range(<idx>self.terms.size()):
+            self.place[self.terms[j]] = j
+            self.slots.push_back(evidence.working.slot(evidence.space.starts[self.terms[j]]))
+        self.pull.resize(self.terms.size())
+        self.left.resize(self.terms.size())
+        self.log_odds.resize(self.terms.size())
+
+    cdef const double* row(self, idx column) except NULL nogil:
+        cdef Reals* found = &self.products[column]
+        cdef idx slot, other
+        if found.empty():
+            slot = self.evidence.working.slot(column)
+            for other in self.slots:
+                found.push_back(self.evidence.working.entry(slot, other))
+        return found.data()
+
+    cdef int project(self, const Point* model) except -1 nogil:
+        """Set each term's `pull` on the model's residual, and the squares that it has `left`."""
+        cdef int count = self.terms.size(), k = model.cols.size()
+        cdef idx i, j
+        cdef double z, one = 1
+        cdef char right = b"R", upper = b"U", plain = b"N"
+        cdef double* v
+        cdef double* pull = self.pull.data()
+        cdef double* left = self.left.data()
+        if self.products.size() * count > CACHED:
+            self.products.clear()
+        self.V.resize(<idx>count * k)
+        self.factor.resize(<idx>k * k)
+        for i in range(k):
+            memcpy(&self.V[i * count], self.row(model.cols[i]), count * sizeof(double))
+            memcpy(&self.factor[i * k], &model.chol[row_start(i)], (i + 1) * sizeof(double))
+        if k:
+            dtrsm(
+                &right, &upper, &plain, &plain, &count, &k, &one, self.factor.data(), &k,
+                self.V.data(), &count,
+            )
+        for j in range(count):
+            pull[j] = self.evidence.working.inner[self.slots[j]]
+            left[j] = self.evidence.working.diagonal[self.slots[j]]
+        for i in range(k):
+            v, z = &self.V[i * count], model.z[i]
+            for j in range(count):
+                pull[j] -= z * v[j]
+                left[j] -= v[j] * v[j]
+        return self.evidence.working.watch.spend(count * (100.0 + <double>k * k))
+
+    cdef int scan(self, const Point* model) except -1 nogil:
+        cdef idx j, k = model.terms.size(), columns = model.cols.size()
+        cdef double d, lam = self.evidence.lam(model.level)
+        cdef double shift = (
+            self.evidence.space.log_prior(k + 1, columns + 1)
+            - self.evidence.space.log_prior(k, columns) - model.score
+        )
+        self.project(model)
+        self.probe.cols.resize(columns + 1)
+        for j in range(<idx>self.terms.size()):
+            d = max(self.left[j], 0.0) + lam
+            self.probe.objective = model.objective - self.pull[j] * self.pull[j] / d
+            if self.evidence.kind == RIDGE:
+                self.probe.log_det = model.log_det + log(d)
+            self.probe.rank = model.rank + (d >= 1e3 * self.evidence.tiny)
+            self.log_odds[j] = (
+                self.evidence.score_at(&self.probe, model.level) + shift
+                + self.evidence.log_odds[self.terms[j]]
+            )
+        for j in range(k):
+            if self.place[model.terms[j]] >= 0:
+                self.log_odds[self.place[model.terms[j]]] = -INFINITY
+        return 0
+
+
 cdef class Chain:
     """Samples the posterior over `terms`; a start may hold no others.
 
-    Its moves, each reversible: flip a term drawn by `weights`; drop a term of the model; swap one
-    for a term drawn by `weights`; flip both terms of one of the correlated `pairs`; flip an
-    interaction with some of its parents; step the level.
+    Its Metropolis-Hastings moves: flip a term drawn by `weights`; drop a term of the model; swap
+    one for a term drawn by `weights`; flip both terms of one of the correlated `pairs`; flip an
+    interaction with some of its parents; step the level. `inform` and `remember` each add a
+    Gibbs move, which is never refused.
     """
 
     cdef Evidence evidence
@@ -48,7 +191,13 @@ cdef class Chain:
     cdef idx next_level, best_level
     cdef double value, next_value, best_value, heat
     cdef bint solved, stale, counting
-    cdef readonly idx accepted, evaluated
+    cdef idx stayed  # steps in the present model that are not yet in `counts`
+    cdef Entrants entrants
+    cdef double informed  # the share of steps that redraw a term
+    cdef _Listing known
+    cdef unordered_set[uint64_t] known_keys
+    cdef Reals known_cumulative, chances
+    cdef readonly idx accepted, evaluated, scans
 
     def __init__(self, Evidence evidence, terms, weights, pairs, uint64_t seed):
         self.evidence = evidence
@@ -58,7 +207,8 @@ cdef class Chain:
         self.state = seed
         weights = weights / weights.sum()
         cdef const double[::1] cumulative = np.cumsum(weights)
-        self.cumulative.assign(&cumulative[0], &cumulative[0] + len(weights) - 1)
+        self.cumulative.assign(&cumulative[0], &cumulative[0] + len(weights))
+        self.known = _Listing()
         by_term = np.zeros(self.space.n_terms)
         by_term[terms] = weights
         self.weight = by_term
@@ -74,13 +224,41 @@ cdef class Chain:
         self.value = self.evidence.log_posterior(self.now)
         self.key = 0
         for term in terms:
-            self.key ^= mix(2 * <uint64_t>term + 1)
+            self.key ^= _term_key(term)
+
+    def inform(self, terms, double share):
+        """Spend this share of the steps on redrawing a term from among these.
+
+        For least squares. Each must be in the working set, with one column and no parents.
+        """
+        self.entrants = Entrants(self.evidence, terms)
+        self.informed = share if len(terms) else 0
+
+    def remember(
+        self, const idx[::1] terms, const idx[::1] starts, const idx[::1] levels,
+        const double[::1] values,
+    ):
+        """Add states, with their log posteriors, to those that the chain jumps among."""
+        cdef idx i, e
+        cdef uint64_t key
+        cdef double top = -INFINITY, total = 0
+        with nogil:
+            for i in range(levels.shape[0]):
+                key = _level_key(levels[i])
+                for e in range(starts[i], starts[i + 1]):
+                    key ^= _term_key(terms[e])
+                if values[i] > -INFINITY and self.known_keys.insert(key).second:
+                    e = starts[i]
+                    self.known.add(&terms[e], starts[i + 1] - e, levels[i], values[i])
+            self.known_cumulative.clear()
+            for i in range(<idx>self.known.values.size()):
+                top = max(top, self.known.values[i])
+            for i in range(<idx>self.known.values.size()):
+                total += exp(self.known.values[i] - top)
+                self.known_cumulative.push_back(total)
 
     cdef inline idx draw(self) noexcept nogil:
-        return self.terms[
-            upper_bound(self.cumulative.begin(), self.cumulative.end(), uniform(&self.state))
-            - self.cumulative.begin()
-        ]
+        return self.terms[_pick(self.cumulative, uniform(&self.state))]
 
     cdef bint hereditary(self) noexcept nogil:
         """Whether the model after `drops` and `adds` keeps every term's parents."""
@@ -97,25 +275,37 @@ cdef class Chain:
                     return False
         return True
 
+    cdef void aim(self, idx level) noexcept nogil:
+        """Set the key and the level of the state after `drops` and `adds`."""
+        cdef idx term
+        self.next_key, self.next_level = self.key, level
+        for term in self.adds:
+            self.next_key ^= _term_key(term)
+        for term in self.drops:
+            self.next_key ^= _term_key(term)
+
     cdef double propose(self, idx level) except? 1e308 nogil:
         """The log posterior odds of the model after `drops` and `adds` against the present one."""
         cdef idx term, slot = 0, columns = self.now.cols.size()
         cdef uint64_t key
-        self.next_key, self.next_level = self.key, level
+        self.aim(level)
+        self.next_value = self.evidence.log_weights[level]
+        for term in self.now.terms:
+            self.next_value += self.evidence.log_odds[term]
         for term in self.adds:
             columns += self.space.width(term)
-            self.next_key ^= mix(2 * <uint64_t>term + 1)
+            self.next_value += self.evidence.log_odds[term]
         for term in self.drops:
             columns -= self.space.width(term)
-            self.next_key ^= mix(2 * <uint64_t>term + 1)
-        self.next_value = self.evidence.log_weights[level] + self.space.log_prior(
+            self.next_value -= self.evidence.log_odds[term]
+        self.next_value += self.space.log_prior(
             self.now.terms.size() + self.adds.size() - self.drops.size(), columns
         )
         if isinf(self.next_value) or (self.space.parents.shape[0] and not self.hereditary()):
             return -INFINITY
         self.solved = False
         if not self.evidence.exact:
-            key = self.next_key ^ mix(2 * <uint64_t>level + 2)
+            key = self.next_key ^ _level_key(level)
             slot = key % MEMO
             if self.memo_keys[slot] == key:
                 self.next_value += self.memo_scores[slot]
@@ -151,6 +341,17 @@ cdef class Chain:
             log_odds > -60 and uniform(&self.state) < exp(log_odds / self.heat) * correction
         ):
             return 0
+        return self.accept()
+
+    cdef void count_stay(self) noexcept nogil:
+        cdef idx term
+        if self.counting:
+            for term in self.now.terms:
+                self.counts[term, INSIDE] += self.stayed
+        self.stayed = 0
+
+    cdef int accept(self) except -1 nogil:
+        self.count_stay()
         if not self.solved:  # its score is known; its coefficients are only a warm start
             self.evidence.edit(
                 self.now, self.next, self.drops.data(), self.drops.size(),
@@ -161,9 +362,83 @@ cdef class Chain:
         self.value, self.key = self.next_value, self.next_key
         self.accepted += 1
         if self.value > self.best_value:
-            self.best_value, self.best_level = self.value, self.now.level
-            self.best_terms = self.now.terms
+            self.mark_best()
         return 1
+
+    cdef int mark_best(self) except -1 nogil:
+        self.best_value, self.best_level = self.value, self.now.level
+        self.best_terms = self.now.terms
+        return 0
+
+    cdef int jump(self) except -1 nogil:
+        """From a remembered state, go to any of them, in proportion to its posterior.
+
+        However deep the valley between two modes, this gives them their right shares.
+        """
+        if not self.known_keys.count(self.key ^ _level_key(self.now.level)):
+            return 0
+        cdef idx e, term, i = _pick(self.known_cumulative, uniform(&self.state))
+        for e in range(self.known.starts[i], self.known.starts[i + 1]):
+            self.adds.push_back(self.known.terms[e])
+        for term in self.now.terms:
+            e = position(self.adds, term)
+            if e < 0:
+                self.drops.push_back(term)
+            else:
+                self.adds.erase(self.adds.begin() + e)
+        if self.adds.empty() and self.drops.empty() and self.known.levels[i] == self.now.level:
+            return 0
+        self.aim(self.known.levels[i])
+        self.next_value, self.solved = self.known.values[i], False
+        if self.evidence.exact:
+            self.solve()
+            self.next_value = self.evidence.log_posterior(self.next)
+        return self.accept()
+
+    cdef int redraw(self) except -1 nogil:
+        """Empty one of the model's k places, or open one more, and fill it with any of the
+        entrants or with none, by their exact probabilities.
+
+        A model of k terms gives each such base with probability 1 / (k + 1). Drawing the next
+        model in proportion to its posterior times that leaves the posterior unchanged.
+        """
+        cdef idx j, gone = -1, k = self.now.terms.size(), count = self.entrants.terms.size()
+        cdef idx place = below(&self.state, k + 1)
+        cdef Point* base = self.now
+        cdef double odds, top = 0
+        if place < k:
+            gone, base = self.now.terms[place], self.next
+            if self.entrants.place[gone] < 0 or self.space.is_parent(gone, self.now.terms):
+                return 0
+            self.evidence.move(self.now, base, &gone, 1, NULL, 0, self.now.level)
+            self.drops.push_back(gone)
+        self.scans += 1
+        self.entrants.scan(base)
+        cdef const double* log_odds = self.entrants.log_odds.data()
+        for j in range(count):
+            top = max(top, log_odds[j])
+        cdef double none = exp(-top)
+        cdef double total = none * (base.terms.size() + 2.0) / (base.terms.size() + 1.0)
+        self.chances.resize(count + 1)
+        self.chances[0] = total
+        for j in range(count):
+            odds = exp(log_odds[j] - top)
+            total += odds
+            self.chances[j + 1] = total
+            if gone < 0 and self.counting and odds > 0:  # seen at the rate 1 / (k + 1)
+                self.counts[self.entrants.terms[j], OUT_SUM] += (k + 1) * odds / (odds + none)
+        if gone < 0 and self.counting:
+            for j in range(count):
+                self.counts[self.entrants.terms[j], OUT_WEIGHT] += k + 1
+            for j in self.now.terms:
+                self.counts[j, OUT_WEIGHT] -= (k + 1) * (self.entrants.place[j] >= 0)
+        j = _pick(self.chances, uniform(&self.state)) - 1
+        j = self.entrants.terms[j] if j >= 0 else -1
+        if j == gone:
+            return 0
+        if j >= 0:
+            self.adds.push_back(j)
+        return 0 if isinf(self.propose(self.now.level)) else self.accept()
 
     cdef int flip(self, idx term) except -1 nogil:
         # A term is proposed for entry at the rate w, and for exit at the rate w + 1 / k.
@@ -196,6 +471,11 @@ cdef class Chain:
         cdef idx i, j, k = self.now.terms.size()
         self.adds.clear()
         self.drops.clear()
+        if u < self.informed:
+            return self.redraw()
+        if u > 1 - JUMPS and self.known_keys.size():
+            return self.jump()
+        u = uniform(&self.state)
         if u < 0.33:
             return self.flip(self.draw())
         if u < 0.66:
@@ -226,14 +506,14 @@ cdef class Chain:
         return self.decide(self.propose(self.now.level), self.weight[i] / self.weight[j])
 
     cdef int advance(self, idx steps) except -1 nogil:
-        cdef idx term, _step
-        for _step in range(steps):
+        cdef idx step
+        for step in range(steps):
             self.step()
-            if self.counting:
-                for term in self.now.terms:
-                    self.counts[term, INSIDE] += 1
-            self.evidence.working.release(self.now.cols)
-            self.evidence.working.watch.spend(200)
+            self.stayed += 1
+            if step % 8 == 0:
+                self.evidence.working.release(self.now.cols)
+                self.evidence.working.watch.spend(2000)
+        self.count_stay()
         return 0
 
     cdef void begin(self, double heat, bint counting) noexcept nogil:
@@ -241,27 +521,30 @@ cdef class Chain:
         self.best_value = -INFINITY
 
     def walk(self, idx steps, double heat=1.0):
-        """Sample the posterior to the power 1 / heat, and keep only the best model moved to."""
+        """Keep only the best model moved to. A `heat` over 1 flattens the posterior."""
         with nogil:
             self.begin(heat, False)
             self.advance(steps)
 
     def sample(self, idx records, idx thin):
-        """Take records x thin steps. Returns the tally by term, and every thin-th model as
-        (terms, level)."""
+        """Take records x thin steps. Returns the tally by term, the state after every thin steps,
+        and the best state of those steps; both as (terms, starts, levels, log posteriors)."""
         tally = np.zeros((self.space.n_terms, 5))
         self.counts = tally
-        cdef vector[Indices] models
-        cdef Indices levels
-        cdef idx i, _record
+        cdef _Listing visited = _Listing(), peaks = _Listing()
+        cdef idx _record
         with nogil:
             self.begin(1.0, True)
             for _record in range(records):
+                self.mark_best()
                 self.advance(thin)
-                models.push_back(self.now.terms)
-                sort(models.back().begin(), models.back().end())
-                levels.push_back(self.now.level)
-        return tally, [(tuple(models[i]), levels[i]) for i in range(records)]
+                visited.add(
+                    self.now.terms.data(), self.now.terms.size(), self.now.level, self.value
+                )
+                peaks.add(
+                    self.best_terms.data(), self.best_terms.size(), self.best_level, self.best_value
+                )
+        return tally, visited.arrays(), peaks.arrays()
 
     @property
     def log_posterior(self):

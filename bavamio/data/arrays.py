@@ -190,7 +190,7 @@ def _imputed(X: Matrix, inputs: _Inputs) -> tuple[Matrix, Floats, tuple[Ints, In
     if len(empty):
         names = inputs.numeric_names
         warn(
-            f"exog has no value in {listing([names[j] for j in empty])}. "
+            f"exog has no value in {listing([names[j] for j in empty.tolist()])}. "
             "Such a column is filled with zeros, and cannot be selected.",
             DataWarning,
         )

@@ -115,7 +115,11 @@ def _read(plan: Plan, env: Mapping[str, Any], streaming: bool) -> Reading:
             variables.append(Variable(plan.labels[v], column))
             continue
         variable, value = numbered(v)
-        if column is not None and (days := iso_days(value)) is not None:
+        if (
+            column is not None
+            and isinstance(value, Factor)
+            and (days := iso_days(value)) is not None
+        ):
             variable, value = variable._replace(time=True), days
         variables.append(variable)
         if not variable.plain or isinstance(value, Factor):
@@ -184,7 +188,7 @@ def crossed(strata: Sequence[Varying]) -> Factor | None:
     cells = np.column_stack([factor.codes for factor in factors])
     known = (cells >= 0).all(axis=1)
     combinations, places = np.unique(cells[known], axis=0, return_inverse=True)
-    codes = np.full(len(known), -1, dtype=np.intp)
+    codes = np.full(len(cells), -1, dtype=np.intp)
     codes[known] = places.ravel()
     labels = [
         ", ".join(str(factor.levels[k]) for factor, k in zip(factors, cell, strict=True))

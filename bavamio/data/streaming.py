@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, safe_root, stacked_root
+from ..arrays import Floats, Ints, safe_root, stacked_root, triangular_root
 from ..formula.functions.contrasts import Coding
 from ..formula.limits import MAX_STREAMED
 from ..formula.plan import Plan
@@ -218,7 +218,7 @@ def _recoded(moments: Moments, full: Layout, final: Layout) -> Moments:
         blocks.append(sparse.csr_array(block))
     change = sparse.block_diag([*blocks, sparse.csr_array([[1.0]])], format="csr").T
     cross = np.ascontiguousarray(change @ (change @ moments.cross).T)
-    root = None if moments.root is None else np.linalg.qr((change @ moments.root.T).T, mode="r")
+    root = None if moments.root is None else triangular_root((change @ moments.root.T).T)
     return replace(moments, mean=change @ moments.mean, cross=(cross + cross.T) / 2, root=root)
 
 

@@ -48,7 +48,7 @@ class RiskSets:
         self._gone = efron * rank / self.counts[self._of]
 
     def _by_time(self, values: Floats) -> Floats:
-        return np.bincount(self._of, values, len(self.times))
+        return np.asarray(np.bincount(self._of, values, len(self.times)), dtype=float)
 
     def _sums(self, x: Floats) -> Floats:
         """Of risk times x, over those who are still at risk at each event."""

@@ -95,8 +95,8 @@ def term_pvalues(fit: Fit) -> dict[int, float]:
     owners, found_p = fit.spec.terms.term_of[found.mode.columns], {}
     for term in np.unique(owners).tolist():
         rows = 1 + np.flatnonzero(owners == term)
-        root = found.root[rows].reshape(len(rows), -1, classes).swapaxes(1, 2)
-        root, coef = root.reshape(len(rows) * classes, -1), found.mode.coef[rows].ravel()
+        by_class = found.root[rows].reshape(len(rows), -1, classes).swapaxes(1, 2)
+        root, coef = by_class.reshape(len(rows) * classes, -1), found.mode.coef[rows].ravel()
         errors = np.linalg.norm(root, axis=1)
         used = errors > 0  # not the aliased columns
         steps, _, df, _ = np.linalg.lstsq(
@@ -215,9 +215,9 @@ def _shares(linear: Linear) -> tuple[Floats, Floats]:
 def _ever_in(spec: ModelSpec, draws: Draws) -> tuple[Any, pd.Index]:
     """The draws of the coefficients that are not always zero, a row each, and their names."""
     if spec.family.classes:
-        places = range(len(spec.family.classes))
+        each = range(len(spec.family.classes))
         coefs, names = zip(
-            *(_ever_in(of_class(spec, k), of_class(draws, k)) for k in places), strict=True
+            *(_ever_in(of_class(spec, k), of_class(draws, k)) for k in each), strict=True
         )
         labelled = {
             label: own.to_series() for label, own in zip(spec.family.classes, names, strict=True)

@@ -198,7 +198,9 @@ class PHRegResults(_KnowsTerms, hazard_regression.PHRegResults):
     def _inner(self) -> Any:
         return self
 
-    def predict(self, endog: Any = None, exog: Any = None, *args: Any, **keywords: Any) -> Any:
+    def predict(  # type: ignore[override]
+        self, endog: Any = None, exog: Any = None, *args: Any, **keywords: Any
+    ) -> Any:
         """statsmodels' `predict`. A data frame may come first, in place of ``exog=``."""
         if exog is None and (isinstance(endog, dict) or hasattr(endog, "columns")):
             endog, exog = None, endog

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -69,6 +70,26 @@ def averaged_baseline(fit: Fit, details: Details) -> Baseline:
     total, count = len(details.draws.noise), int(np.clip(_CELLS // len(sets.times), 50, _DRAWS))
     picks = ((np.arange(count) + 0.5) * total / count).astype(np.intp)
     return _baseline(fit, details.draws.linear, picks, fit.estimate.root[:, :0])
+
+
+def pooled_baseline(copies: Sequence[tuple[Fit, Ints]], mixed: Linear) -> Baseline:
+    """For a mixture that has these draws of each imputed copy, one copy after another.
+
+    Each draw's baseline comes from its own copy's rows.
+    """
+    parts, start = [], 0
+    for fit, which in copies:
+        room = np.clip(_CELLS // len(_risk_sets(fit, "Pooling Cox models")[1].times), 50, _DRAWS)
+        picks = start + np.linspace(0, len(which) - 1, max(room // len(copies), 1)).astype(np.intp)
+        parts.append(_baseline(fit, mixed, picks, fit.estimate.root[:, :0]))
+        start += len(which)
+    if not all(np.array_equal(part.times, parts[0].times) for part in parts):
+        raise ValueError(
+            "The copies differ in their event times, so their baseline hazards cannot be pooled. "
+            "Impute the predictors only, and leave out the rows that lack a time or a status."
+        )
+    jumps, picks = np.hstack([p.jumps for p in parts]), np.concatenate([p.picks for p in parts])
+    return replace(parts[0], jumps=jumps, picks=picks)
 
 
 def for_saving(fit: Fit, details: Details | None = None) -> Fit:

@@ -92,7 +92,7 @@ class _Pen:
 
     def __init__(self, ax: Axes, limits: tuple[float, float], exponentiate: bool) -> None:
         self.ax, self.exponentiate = ax, exponentiate
-        self.low, self.high = np.clip(limits, -600, 600) if exponentiate else limits
+        self.low, self.high = map(float, np.clip(limits, -600, 600) if exponentiate else limits)
         self.handles: dict[str, Any] = {}
 
     def at(self, values: Any) -> Any:
@@ -164,7 +164,7 @@ def _draw(
                 if own.any():
                     pen.intervals(values[own], places[own], label, style)
         else:
-            pen.intervals(values, places + shift, name, (colour, "o"))
+            pen.intervals(values, np.add(places, shift), name, (colour, "o"))
         for y in np.flatnonzero(~single):
             shade = _STYLES[groups[y]][0] if name is None else colour
             centred = outline.is_factor(source.fit.spec, rows[y].term)

@@ -204,7 +204,7 @@ def _zoom(ax: Axes, losses: Floats, sign: int, *, large: float, point: int | Non
     span = max(gaps[:4].max(), large, own)
     if not 0 < 3 * span < gaps[-1]:
         return
-    ax.set_ylim(sorted([sign * (best - 0.3 * max(large, span / 4)), sign * (best + 1.1 * span)]))
+    ax.set_ylim(*sorted([sign * (best - 0.3 * max(large, span / 4)), sign * (best + 1.1 * span)]))
     worse = counted(int(np.sum(gaps > 1.1 * span)), "worse model")
     worst = sign * (best + gaps[-1])
     ax.set_xlabel(f"{ax.get_xlabel()}\n(off the scale: {worse}, as far as {worst:z.5g})")

@@ -2,101 +2,118 @@
 
 from __future__ import annotations
 
-from itertools import chain
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
-from .._core.evidence import Kind, Quadratic
-from ..arrays import Floats, Ints
+from .._core.evidence import Evidence, Kind
+from .._core.states import Drawer, Solver
+from ..arrays import Floats, Ints, Matrix
 from ..records.linear import Linear
-from ..records.posterior import Draws
-from .density import DRAWS, Density, Explored, State
+from ..records.posterior import DRAWS, Draws
+from .density import Density, Target, solve_cost
+from .states import States, resample
+
+SOLVING = 3e5  # microseconds for the states that stand for the posterior in an average
+CORRECTING = 5e5  # and for checking a GLM's draws against its likelihood
 
 
-def _terms_of(states: dict[State, int]) -> Ints:
-    return np.fromiter(chain.from_iterable(terms for terms, _ in states), dtype=np.intp)
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """States and their coefficients in standard units: a GLM's fixed ones, then every column's."""
+
+    states: States
+    modes: Matrix  # sparse, one column a state
+    means: Matrix  # the same, unless a g slab shrinks them
+    objectives: Floats
+    thetas: Floats
+    converged: Floats
 
 
-def solve_states(density: Density, states: dict[State, int]) -> dict[State, Quadratic]:
-    used, counts = np.unique(_terms_of(states), return_counts=True)
-    most = min(max((1 << 23) // len(density.problem.root), 32), 1024)
-    engine = density.engine(used[np.argsort(-counts, kind="stable")[:most]])
-    engine.evidence.tolerance = 1e-10
-    return {state: engine.evidence.mode(*state) for state in states}
+def scorer_for(target: Target, states: States, tolerance: float) -> Evidence:
+    """A scorer whose working set has the terms that these states use most."""
+    used, counts = np.unique(states.terms, return_counts=True)
+    most = int(np.clip((1 << 23) // target.columns.rows, 32, 1024))
+    evidence = target.evidence(used[np.argsort(-counts, kind="stable")[:most]])
+    evidence.tolerance = tolerance
+    return evidence
 
 
-class _Layout:
-    """The states' coefficients end to end, each with the fixed ones first."""
-
-    def __init__(
-        self, density: Density, states: dict[State, int], modes: dict[State, Quadratic]
-    ) -> None:
-        problem, m = density.problem, density.problem.n_fixed
-        self.engine = engine = density.engine(np.zeros(0, dtype=np.intp))
-        self.null = engine.evidence.mode((), 0)
-        self.counts = np.array(list(states.values()))
-        g = density.slab.values[[level for _, level in states]]
-        self.shrinkage = g / (1 + g) if density.slab.kind == Kind.G else np.ones(len(g))
-        coefs = [engine.with_fixed(modes[state].coef) for state in states]
-        self.lengths = np.array([len(coef) for coef in coefs])
-        self.starts = np.cumsum(self.lengths) - self.lengths
-        # Each coefficient's row, among the fixed columns and then `columns`.
-        self.rows = np.arange(self.lengths.sum()) - np.repeat(self.starts, self.lengths)
-        fixed = self.rows < m
-        self.columns, places = np.unique(problem.columns_of(_terms_of(states)), return_inverse=True)
-        self.rows[~fixed] = m + places
-        # A g slab moves the coefficients only part of the way from the empty model's.
-        shrinkage = np.repeat(self.shrinkage, self.lengths)
-        self.means: Floats = shrinkage * np.concatenate(coefs)
-        self.means[fixed] += (1 - shrinkage[fixed]) * engine.with_fixed(self.null.coef)[
-            self.rows[fixed]
-        ]
+def _as_matrix(target: Target, states: States, values: Floats) -> Matrix:
+    """A kernel's coefficients, end to end, as one column for each state."""
+    problem = target.problem
+    m = 0 if target.least_squares else problem.n_fixed
+    lengths = m + states.totals(problem.widths)
+    ends = np.append(0, np.cumsum(lengths))
+    rows = np.arange(ends[-1]) - np.repeat(ends[:-1], lengths)
+    rows[rows >= m] = m + problem.columns_of(states.terms)
+    return sparse.csc_array((values, rows, ends), shape=(m + problem.n_columns, len(states)))
 
 
-def mean_of(density: Density, states: dict[State, int], modes: dict[State, Quadratic]) -> Linear:
-    layout = _Layout(density, states, modes)
-    shares = np.repeat(layout.counts / DRAWS, layout.lengths)
-    size = density.problem.n_fixed + len(layout.columns)
-    total = np.bincount(layout.rows, shares * layout.means, minlength=size)
-    return density.problem.to_data(layout.columns, total[:, None])
+def _as_arguments(states: States) -> tuple[Any, ...]:
+    guesses = () if states.modes is None else (states.modes.coef, states.modes.thetas)
+    return states.terms, states.starts, states.levels, *guesses
 
 
-def draw(density: Density, explored: Explored, weight: float, seed: int) -> Draws:
-    """DRAWS draws of all the parameters. `weight` is the mean of the rows' weights."""
+def solve(target: Target, states: States, tolerance: float = 1e-6) -> Solved:
+    solver = Solver(scorer_for(target, states, tolerance), *_as_arguments(states))
+    modes, means, values, *rest = solver.run()
+    matrices = _as_matrix(target, states, modes), _as_matrix(target, states, means)
+    return Solved(replace(states, values=values), *matrices, *rest)
+
+
+def representatives(target: Target, states: States, weights: Floats) -> tuple[States, Ints]:
+    """As many states as can be solved quickly, with counts that sum to DRAWS."""
+    columns = float(weights @ states.totals(target.problem.widths))
+    affordable = SOLVING / solve_cost(target, columns)
+    picks = next((n for n in (DRAWS, DRAWS // 2, DRAWS // 4) if n <= affordable), DRAWS // 8)
+    # The counts of a GLM are even, since its draws come in pairs.
+    most = DRAWS if target.least_squares else DRAWS // 2
+    which, counts = resample(weights, most if len(states) <= picks else min(picks, most))
+    return states.take(which), counts * (DRAWS // counts.sum())
+
+
+def in_data_units(density: Density, mean: Floats, states: States) -> Linear:
+    """Averaged standard coefficients, over the columns that they or these states use."""
+    problem, m = density.problem, density.problem.n_fixed
+    if density.least_squares:
+        mean = np.concatenate([problem.fixed_coef, mean])
+    columns = np.union1d(np.flatnonzero(mean[m:]), problem.columns_of(np.unique(states.terms)))
+    return problem.to_data(columns, np.append(mean[:m], mean[m + columns])[:, None])
+
+
+def draw(density: Density, states: States, weights: Floats, row_weight: float, seed: int) -> Draws:
+    """DRAWS draws of all the parameters. `row_weight` is the mean of the rows' weights."""
     problem, rng, m = density.problem, np.random.default_rng(seed), density.problem.n_fixed
-    states = explored.states
-    modes = explored.modes or solve_states(density, states)
-    layout = _Layout(density, states, modes)
-    engine, counts = layout.engine, layout.counts
-    variance = np.ones(DRAWS)
+    states, counts = representatives(density, states, weights)
+    drawn = replace(states, modes=None).take(np.repeat(np.arange(len(states)), counts))
+    widths, engine = drawn.totals(problem.widths), density.engine()
+    df: Any = engine.df
+    chi_squares = np.ones(DRAWS)
     if engine.df:
-        misfit = np.array([modes[state].objective for state in states])
-        misfit += (1 - layout.shrinkage) * (layout.null.objective - misfit)
-        df = np.full(len(counts), engine.df)
-        if density.slab.kind == Kind.BIC:
-            df = np.maximum(problem.count - layout.lengths, 1.0)
-        variance = np.repeat(np.maximum(misfit, 0.0) + engine.extra, counts)
-        variance /= rng.chisquare(np.repeat(df, counts))
-    values, rows = [], []
-    spreads = np.split(np.sqrt(variance)[:, None], np.cumsum(counts)[:-1])
-    for i, (state, spread) in enumerate(zip(states, spreads, strict=True)):
-        own, k = (
-            slice(layout.starts[i], layout.starts[i] + layout.lengths[i]),
-            len(modes[state].coef),
-        )
-        steps = rng.standard_normal((len(spread), layout.lengths[i]))
-        steps[:, m:] *= layout.shrinkage[i] ** 0.5
-        if k:  # L packed by rows is L' packed by columns
-            upper = lapack.dtpttr(k, modes[state].chol)[0]
-            steps[:, -k:] = lapack.dtrtrs(upper, steps[:, -k:].T)[0].T
-        values.append((layout.means[own] + steps * spread).ravel())
-        rows += [layout.rows[own]] * len(spread)
-    ends = np.append(0, np.cumsum(np.repeat(layout.lengths, counts)))
-    parts = np.concatenate(values), np.concatenate(rows), ends
-    coef = sparse.csc_array(parts, shape=(m + len(layout.columns), DRAWS))
-    unit = problem.unit**2 if problem.family.least_squares else 1.0
-    theta = np.repeat([modes[state].theta for state in states], counts)
-    noise = variance * (unit * weight if engine.df else 1.0)
-    return Draws(problem.to_data(layout.columns, coef), noise, theta)
+        if density.slab.kind == Kind.BIC:  # its score counts every row; the noise's law does not
+            df = np.maximum(engine.df * (1 - (m + widths) / problem.count), 1.0)
+        chi_squares = rng.chisquare(df, DRAWS)
+    effort = max(CORRECTING / DRAWS / density.pass_cost(widths.mean()), 0.75)
+    # Modes that were solved before are near enough, so one pass gives each one's curvature.
+    tolerance = 1e-8 if states.modes is None else 2e-3
+    drawer = Drawer(scorer_for(density, states, tolerance), *_as_arguments(states))
+    values, variance, theta = drawer.draw(counts, chi_squares, effort, int(rng.integers(2**63)))
+    coef = _as_matrix(density, drawn, values).tocsr()
+    if density.least_squares:  # the fixed columns are orthonormal, and orthogonal to the others
+        fixed = problem.fixed_coef[:, None] + np.sqrt(variance) * rng.standard_normal((m, DRAWS))
+        coef = sparse.vstack([sparse.csr_array(fixed), coef], format="csr")
+    columns = problem.columns_of(np.unique(states.terms))
+    linear = problem.to_data(columns, coef[np.append(np.arange(m), m + columns)])
+    noise = variance * (engine.dispersion_unit * row_weight if engine.df else 1.0)
+    return Draws(replace(linear, coef=_compact(linear.coef)), noise, theta)
+
+
+def _compact(coef: Matrix) -> Matrix:
+    """By draw, with indices of 32 bits where they fit."""
+    coef = sparse.csc_array(coef)
+    kind = np.int32 if coef.nnz < 2**31 else np.int64
+    parts = coef.data, coef.indices.astype(kind), coef.indptr.astype(kind)
+    return sparse.csc_array(parts, shape=coef.shape)

@@ -3,73 +3,102 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._core.enumeration import Elimination, Enumeration
 from .._core.evidence import Kind
-from .density import Density, Explored, Ranked, resample
+from ..records.fit import Support
+from ..records.posterior import DRAWS
+from ..selection.levels import needed_slab
+from .density import Density, Effort, Explored
+from .states import Model, States
 
 MOST_TERMS = 30
+QUICK_TERMS = 20
 QUICK = 5e6  # microseconds, by `Density.cost`
+_GLM_LEVELS = 4  # about as many levels of a GLM are solved; the others are forecast
 
 
-def _eliminates(density: Density) -> bool:
-    """Elimination holds a Gram matrix for each column, so it is for models with few."""
-    return density.problem.family.least_squares and density.problem.n_columns <= 100
+class Plan:
+    """An enumeration that is yet to be run. `supports` are good models, the fit's own first."""
 
+    def __init__(self, density: Density, supports: Sequence[Support]) -> None:
+        self.whole = self.density = density
+        problem = density.problem
+        self.start = supports[0]
+        # Elimination holds a Gram matrix for each column, so it is for models with few.
+        self.eliminates = density.least_squares and problem.n_columns <= 100
+        if density.least_squares and problem.n_terms <= MOST_TERMS:
+            everything = tuple(range(problem.n_terms))
+            models = [*map(problem.renumbered, supports), everything]
+            self.density = replace(density, slab=needed_slab(density.engine(everything), models))
 
-def work(density: Density) -> float:
-    """About the microseconds that enumeration takes."""
-    problem, p = density.problem, density.problem.n_terms
-    if p > MOST_TERMS:
-        return math.inf
-    models = sum(math.comb(p, k) for k in range(density.limit.terms + 1))
-    modes = len(density.slab.values) if density.slab.kind == Kind.RIDGE else 1
-    if _eliminates(density):
-        width = problem.n_columns / max(p, 1)
-        return models * (0.2 + modes * (0.08 + 0.01 * width**3) + 0.01 * len(density.slab.values))
-    return models * modes * density.cost(problem.n_columns / 2)
+    @property
+    def work(self) -> float:
+        """About the microseconds that it takes."""
+        density, problem, p = self.density, self.density.problem, self.density.problem.n_terms
+        if p > MOST_TERMS:
+            return math.inf
+        models = sum(math.comb(p, k) for k in range(density.limit.terms + 1))
+        levels = len(density.slab.values)
+        modes = levels if density.slab.kind == Kind.RIDGE else 1
+        if self.eliminates:
+            width = problem.n_columns / max(p, 1)
+            return models * (0.2 + modes * (0.08 + 0.01 * width**3) + 0.01 * levels)
+        modes = modes if density.least_squares else min(modes, _GLM_LEVELS)
+        return models * modes * density.cost(problem.n_columns / 2)
 
+    @property
+    def is_quick(self) -> bool:
+        return self.density.problem.n_terms <= QUICK_TERMS and self.work <= QUICK
 
-def is_quick(density: Density) -> bool:
-    return work(density) <= QUICK and density.problem.n_terms <= 20
-
-
-def enumerate_models(density: Density, seed: int, n_top: int = 100) -> tuple[Explored, Ranked]:
-    problem = density.problem
-    if problem.n_terms > MOST_TERMS:
-        raise ValueError(
-            f"exact=True would enumerate 2^{problem.n_terms:,} models; the limit is "
-            f"2^{MOST_TERMS}. Leave exact as None to sample instead."
+    def run(self, seed: int, n_top: int = 100, precision: float = 1e-9) -> Explored:
+        """`precision` is the share of the posterior that a GLM's forecast may put in doubt."""
+        density, problem = self.density, self.density.problem
+        if problem.n_terms > MOST_TERMS:
+            raise ValueError(
+                f"exact=True would enumerate 2^{problem.n_terms:,} models; the limit is "
+                f"2^{MOST_TERMS}. Leave exact as None to sample instead."
+            )
+        order = np.argsort(np.diff(problem.parent_starts), kind="stable")
+        engine = density.engine(order)
+        kernel = Elimination if self.eliminates else Enumeration
+        run = kernel(engine.evidence, order, n_top, DRAWS, seed % 2**64)
+        if not density.least_squares:
+            terms, level = density.state_of(self.start)
+            run.known = engine.evidence.mode(terms, level).score + engine.log_prior(terms)
+            run.known += density.slab.log_weights[level]
+            run.precision = precision
+            engine.evidence.tolerance = min(1e4 * precision**2, 1e-4)
+        log_total, probabilities, mean, top, sample = run.run()
+        # In a priority sample, a state weighs at least the priority of the first one left out.
+        floor = sample.pop()[3] if len(sample) > DRAWS else -math.inf
+        bits, levels, values, _ = map(np.array, zip(*sorted(sample), strict=True))
+        weights = np.exp(np.maximum(values, floor) - log_total)
+        dropped = len(self.whole.slab.values) - len(density.slab.values)
+        if dropped and weights[levels == 0].sum() > 1e-5:  # a model off the path needs more levels
+            self.density = self.whole
+            return self.run(seed, n_top, precision)
+        inside = bits[:, None] >> np.arange(problem.n_terms) & 1
+        starts = np.append(0, np.cumsum(inside.sum(axis=1))).astype(np.intp)
+        terms_held = np.ascontiguousarray(np.nonzero(inside)[1])
+        zeros, columns = np.zeros(problem.n_terms), np.arange(problem.n_columns, dtype=np.intp)
+        return Explored(
+            probabilities=np.minimum(probabilities, 1.0),
+            errors=zeros,
+            spreads=zeros,
+            mean=problem.to_data(columns, engine.with_fixed(mean)[:, None]),
+            states=States(terms_held, starts, levels.astype(np.intp) + dropped, values),
+            weights=weights / weights.sum(),
+            contenders=[_model(bits) for bits, *_ in top],
+            log_total=log_total,
+            unconverged=run.unconverged,
+            effort=Effort(run.count),
         )
-    order = np.argsort(np.diff(problem.parent_starts), kind="stable")
-    engine = density.engine(order)
-    kernel = Elimination if _eliminates(density) else Enumeration
-    run = kernel(engine.evidence, order, n_top, density.picks, seed % 2**64)
-    log_total, probabilities, mean, best, top, sample = run.run()
 
-    def terms(bits: int) -> tuple[int, ...]:
-        return tuple([t for t in range(problem.n_terms) if bits >> t & 1])
 
-    # In a priority sample, a state weighs at least the priority of the first one left out.
-    floor = sample.pop()[3] if len(sample) > density.picks else -math.inf
-    weights = {
-        (terms(bits), level): math.exp(max(weight, floor) - log_total)
-        for bits, level, weight, _ in sorted(sample)
-    }
-    zeros = np.zeros(problem.n_terms)
-    explored = Explored(
-        probabilities=np.minimum(probabilities, 1.0),
-        errors=zeros,
-        spreads=zeros,
-        mean=problem.to_data(np.arange(problem.n_columns), engine.with_fixed(mean)[:, None]),
-        best=(terms(best[0]), best[1]),
-        states=resample(weights, density.picks),
-        evaluations=run.count,
-        unconverged=run.unconverged,
-        modes={},
-        chains=[],
-        acceptance=math.nan,
-    )
-    return explored, [(terms(bits), math.exp(weight - log_total)) for bits, _, _, weight in top]
+def _model(bits: int) -> Model:
+    return tuple([term for term in range(bits.bit_length()) if bits >> term & 1])

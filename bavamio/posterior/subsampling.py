@@ -11,13 +11,14 @@ from ..exceptions import ConvergenceWarning, warn
 from ..parallel import Pool
 from ..records.fit import Settings, Study, Support
 from ..selection.choice import choose
-from ..selection.folds import make_subsamples, subset
+from ..selection.folds import make_subsamples, training_study
 
 
 def _refit(study: Study, settings: Settings, which: Ints) -> tuple[Support, bool]:
     cv = settings.cv
     cv = min(cv, len(which)) if isinstance(cv, int) else cv[which]
-    part = Study(replace(study.spec, n_given=-1), subset(study.rows("Subsampling"), which))
+    rows = training_study(study, which).rows("Subsampling").take(which)
+    part = Study(replace(study.spec, n_given=-1), rows)
     choice = choose(part, replace(settings, cv=cv), Pool())
     return choice.engine.problem.original(choice.model.terms), choice.model.converged
 

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Matrix
+from ..arrays import Floats, Ints, Matrix, triangular_root
 
 INTERCEPT = "Intercept"
 
@@ -147,7 +147,7 @@ class Moments:
         share = self.weight * other.weight / weight
         root = None
         if self.root is not None and other.root is not None:
-            root = np.linalg.qr(np.vstack([self.root, other.root, step * share**0.5]), mode="r")
+            root = triangular_root(np.vstack([self.root, other.root, step * share**0.5]))
         return Moments(
             self.count + other.count,
             weight,

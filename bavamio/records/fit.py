@@ -43,8 +43,9 @@ class Study:
     def rows(self, purpose: str) -> Rows:
         if isinstance(self.data, Moments):
             raise ValueError(
-                f"{purpose} needs the rows, and a Dask DataFrame is kept only as cross-products. "
-                "Fit data that are in memory, as from data.sample(frac=0.1).compute()."
+                f"{purpose} needs the rows, and a model of a Dask DataFrame or of summary "
+                "statistics keeps only sums over them. Fit data that are in memory, as from "
+                "data.sample(frac=0.1).compute()."
             )
         return self.data
 
@@ -171,7 +172,7 @@ class Fit:
     setup: Setup
     trace: Trace
     estimate: Estimate
-    rule: str  # a `select`; or "size", from `at`; or "best", from the posterior
+    rule: str  # a `select`; or "size", from `at`; or "best" or "median", from the posterior
     eta: Floats | None  # the linear predictor of each row, if the rows are held
     # What a saved Cox model keeps in place of its rows.
     survival: SurvivalFacts | None = None

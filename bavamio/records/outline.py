@@ -83,7 +83,7 @@ class Coefficients:
         sizes = np.sqrt(np.bincount(owners, ((coef * self.sd[:, None]) ** 2).sum(axis=1), count))
         for term in np.flatnonzero((np.bincount(owners, minlength=count) > 1) & (sizes > 0)):
             own = owners == term
-            by_class = term_size(spec, term, coef[own], self.means[own], self.sd[own])
+            by_class = term_size(spec, int(term), coef[own], self.means[own], self.sd[own])
             sizes[term] = np.linalg.norm(by_class)
         return sizes
 

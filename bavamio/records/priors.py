@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -83,7 +83,7 @@ def _checked_odds(odds: Any) -> dict[str, float] | None:
     return checked or None
 
 
-def term_log_odds(prior: Prior, coder: Coder, names: tuple[str, ...]) -> Floats:
+def term_log_odds(prior: Prior, coder: Coder, names: Sequence[str]) -> Floats:
     """The logarithm of the prior's factor on each of the terms with these names."""
     log_odds = np.zeros(len(names))
     places = {name: term for term, name in enumerate(names)} if prior.odds else {}

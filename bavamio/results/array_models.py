@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..data import from_arrays
+from ..data import from_arrays, from_summary
 from ..inference import habits
 from .model import Model, checked_family
 from .parameters import described
@@ -47,6 +47,29 @@ class OLS(Model):
             missing=missing,
         )
         self._hold(design, checked_family("gaussian"), include, heredity)
+
+    @classmethod
+    def from_summary(cls, z: Any, corr: Any, n: int, *, include: Any = None) -> OLS:
+        """A linear model from summary statistics, where the rows cannot be shared.
+
+        It gives the selection and the probabilities that the rows would. Coefficients are in
+        standard deviations of the response and of each column. A z score that is at odds with the
+        correlations, as after a flipped sign, is named in a warning.
+
+        Parameters
+        ----------
+        z : vector or Series
+            Each column's estimate over its standard error, in a regression on that column alone.
+        corr : matrix or DataFrame
+            The columns' correlations, best from the same rows. Labels are matched to those of `z`.
+        n : int
+            The number of rows.
+        include : list of terms, optional
+            Terms that are in every model and are not shrunk.
+        """
+        model = cls.__new__(cls)
+        model._hold(from_summary(z, corr, n), checked_family("gaussian"), include, True)
+        return model
 
 
 @described

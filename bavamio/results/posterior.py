@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -22,8 +22,9 @@ from ..inference import (
     survival_curves,
 )
 from ..plots import curves, distributions, forest, term_plots
+from ..posterior import credible, pooling
 from ..records import labels
-from ..records.fit import Fit
+from ..records.fit import Fit, Support
 from ..records.posterior import Average, Details
 from ..records.survival import Baseline
 from ..selection.fitting import all_criteria, fit_with_terms
@@ -71,8 +72,9 @@ class Posterior:
 
         ``mcse`` (Monte Carlo standard errors) and ``chain_range`` (the gap between the chains'
         highest and lowest estimates) are Series by term, and zero after enumeration. The others
-        are ``max_mcse``, ``converged``, ``n_chains``, ``n_evaluations`` (steps or models) and
-        ``acceptance_rate``.
+        are ``max_mcse``, ``converged``, ``n_chains``, ``n_evaluations`` (the models
+        enumerated, or the steps of all chains together), ``n_steps`` (the steps of each chain,
+        as `Results.posterior` counts them) and ``acceptance_rate``.
         """
         found = self._average
         return {
@@ -82,6 +84,7 @@ class Posterior:
             "converged": found.converged,
             "n_chains": found.n_chains,
             "n_evaluations": found.evaluations,
+            "n_steps": found.evaluations // found.n_chains if found.n_chains else 0,
             "acceptance_rate": found.acceptance,
         }
 
@@ -92,12 +95,58 @@ class Posterior:
 
     @property
     def best_model(self) -> list[str]:
-        """The terms of the best pair of a model and a level of the slab, as `fit` seeks it."""
+        """The terms of the most probable model."""
         return labels.term_names(self._spec, self._average.best)
 
     def best_results(self) -> Any:
         """The `Results` for `best_model`, estimated under the fit's own prior."""
-        return self._make_results(fit_with_terms(self._fit, self._average.best, "best"))
+        return self._results(self._average.best, "best")
+
+    def median_results(self) -> Any:
+        """The `Results` for `median_model`, estimated under the fit's own prior."""
+        return self._results(self._average.median, "median")
+
+    def _results(self, support: Support, rule: str) -> Any:
+        if self._average.copies > 1:
+            raise ValueError(
+                "A pooled posterior has no one data set to fit a model to. Use its params and "
+                f"conf_int(), or fit each copy with include=posterior.{rule}_model."
+            )
+        return self._make_results(fit_with_terms(self._fit, support, rule))
+
+    def credible_sets(self, level: float = 0.95, min_correlation: float = 0.5) -> pd.DataFrame:
+        """Sets of terms that stand in for each other: at least one of each belongs in the model.
+
+        Two near copies may each have a probability of one half, though one is surely needed.
+
+        Parameters
+        ----------
+        level : float
+            The least probability that a set holds a term of the model.
+        min_correlation : float
+            The least absolute correlation between any two terms of a set.
+
+        Returns
+        -------
+        DataFrame
+            A row for each set, the smallest first: its ``terms`` (the most probable first),
+            ``size``, ``probability`` and ``purity``, the least correlation in it. No term is in two
+            sets, and a term that reaches `level` alone is a set of one.
+        """
+        sets = credible.credible_sets(self._average, self._details.visits, level, min_correlation)
+        names = self._spec.terms.names
+        frame = pd.DataFrame(
+            [([names[t] for t in own.terms], len(own.terms), *own[1:]) for own in sets],
+            columns=["terms", "size", "probability", "purity"],
+        )
+        return frame.astype({"size": int, "probability": float, "purity": float})
+
+    def discoveries(self, fdr: float = 0.05) -> list[str]:
+        """The longest list of terms whose expected share of false ones is at most `fdr`.
+
+        The most probable come first. Included terms were not discovered, and are not listed.
+        """
+        return [self._spec.terms.names[t] for t in credible.discoveries(self._average, fdr)]
 
     def top_models(self, n: int = 10) -> pd.DataFrame:
         """The most probable models: ``terms``, ``size``, ``probability``, ``log_bayes_factor``.
@@ -287,13 +336,18 @@ class Posterior:
         return term_plots.plot_models(self._average, models, ax, max_rows)
 
     def plot_inclusion(self, ax: Axes | None = None, *, max_rows: int = 20) -> Axes:
-        """Inclusion probabilities as bars. The arguments are those of `Results.plot_inclusion`."""
+        """Inclusion probabilities as bars, with the credible sets shaded.
+
+        The arguments are those of `Results.plot_inclusion`.
+        """
+        sets = credible.credible_sets(self._average, self._details.visits)
         return term_plots.plot_inclusion(
             self._fit,
             self._average.probabilities,
             ax,
             max_rows=checks.whole(max_rows, "max_rows", 1),
             what=term_plots.PROBABILITY,
+            sets=[own.terms for own in sets if len(own.terms) > 1],
         )
 
     def plot_coefficients(
@@ -349,3 +403,41 @@ class Posterior:
         ax : matplotlib Axes, optional
         """
         return distributions.plot_density(self._average, self._details.draws, term, ax)
+
+
+def pool(posteriors: Iterable[Posterior]) -> Posterior:
+    """One posterior from those of several imputed copies of the data.
+
+    It is their equal mixture: its probabilities are the means of theirs, and its intervals allow
+    for the selection and for the imputation. Whatever uses the rows of the fit, such as
+    ``predict()`` without new data, uses those of the first copy.
+
+    Parameters
+    ----------
+    posteriors : list of Posterior
+        The same model, fitted to each copy. Ten copies or more are advisable.
+    """
+    if isinstance(posteriors, Posterior) or not isinstance(posteriors, Iterable):
+        raise TypeError(f"posteriors must be a list of them, not a {type(posteriors).__name__}.")
+    parts = list(posteriors.values() if isinstance(posteriors, dict) else posteriors)
+    if not parts:
+        raise ValueError("posteriors is empty. Pass one for each imputed copy of the data.")
+    for place, part in enumerate(parts):
+        if not isinstance(part, Posterior):
+            raise TypeError(
+                f"posteriors[{place}] must be a Posterior, not {type(part).__name__}. Pass "
+                ".fit().posterior() of each imputed copy."
+            )
+    if len(parts) == 1:
+        return parts[0]
+    averages, mixture = (
+        [own._average for own in parts],
+        pooling.Mixture([p._details for p in parts]),
+    )
+    pooling.check_alike(averages)
+    average = pooling.mixed_average(averages, mixture)
+    if average.fit.spec.family.response == "survival":
+        copies = zip([own.fit for own in averages], pooling.shares_of(mixture.parts), strict=True)
+        baseline = survival.pooled_baseline(list(copies), mixture.draws.linear)
+        average = replace(average, fit=replace(average.fit, averaged_baseline=baseline))
+    return Posterior(average, mixture, parts[0]._make_results)

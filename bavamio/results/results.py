@@ -351,7 +351,7 @@ class Results:
     def posterior(
         self,
         slab: str | None = None,
-        model_prior: str | float | None = None,
+        model_prior: str | float | Mapping[str, float] | pd.Series | None = None,
         *,
         g: float | None = None,
         a: float | None = None,
@@ -368,8 +368,9 @@ class Results:
         ----------
         slab : {None, "g", "hyper-g", "zellner-siow", "bic"}
             The prior on a model's coefficients; by default the fit's own.
-        model_prior : {None, "uniform", "beta-binomial"} or float
-            By default the fit's own. A number is each term's prior probability.
+        model_prior : {None, "uniform", "beta-binomial"}, float, dict or Series
+            By default the fit's own. A number is every term's prior probability; a dict or a
+            Series gives each term its own.
         g : float, optional
             For ``slab="g"``; by default the number of rows.
         a : float, optional
@@ -379,8 +380,8 @@ class Results:
         n_chains : int
             The number of chains, at least 2.
         n_steps : int, optional
-            The steps of each chain after its burn-in. By default the chains run until the Monte
-            Carlo errors are under 0.005, or a fixed budget of work is spent.
+            The steps of each chain after its burn-in. By default the chains run until every
+            probability is likely to be within about 0.01, or a fixed budget of work is spent.
         seed, n_jobs, progress
             As for `fit`.
         """
@@ -444,8 +445,8 @@ class Results:
     ) -> Summary:
         """The model, the evidence for it, and its coefficients.
 
-        If every model can be scored within seconds, it adds the inclusion probabilities and the
-        most probable models.
+        With up to 20 terms, and if that takes only a second or two, it adds the inclusion
+        probabilities and the most probable models.
 
         Parameters
         ----------

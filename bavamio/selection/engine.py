@@ -168,7 +168,9 @@ def _evidence(problem: Problem, space: Space, slab: Slab, *, df: float, extra: f
     loss, offset = problem.loss(), problem.rows.offset / problem.unit
     start = _start(problem, loss, offset)
     # The ridge that keeps the fixed columns finite must not pull at a response's distant origin.
-    norm = problem.norm / max(start @ start, 1.0) if problem.family.own_scale else problem.norm
+    norm = (
+        problem.norm / max(float(start @ start), 1.0) if problem.family.own_scale else problem.norm
+    )
     return Laplace(working, loss, offset, start, MAX_NEWTON_STEPS, *scoring, norm)
 
 

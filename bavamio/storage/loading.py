@@ -192,7 +192,7 @@ def _fit(file: Reader, coder: Coder) -> Fit:
         eta = file.floats(document["data"]["eta"], *shape) if isinstance(data, Rows) else None
     trace = _trace(file, document["path"], spec)
     setup = Setup(spec, _settings(file, document["settings"], nobs), study)
-    rule = checks.one_of(document["estimate"]["rule"], "rule", (*RULES, "size", "best"))
+    rule = checks.one_of(document["estimate"]["rule"], "rule", (*RULES, "size", "best", "median"))
     facts = None
     if spec.family.response == "survival":
         facts = survival.facts_from_dict(file, document["survival"], spec, estimate.root.shape[1])

@@ -6,15 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
 from .. import checks
 from ..exceptions import warn
 from ..records.fit import Fit
-from ..records.posterior import Average, Details, Draws, Enumerated, RankedModel
+from ..records.posterior import Average, Details, Draws, Enumerated, RankedModel, Visits
 from ..records.priors import SLABS
 from . import entries
 from .archive import Reader
 from .entries import State
-from .matrices import linear_from_dict, linear_to_dict
+from .matrices import linear_from_dict, linear_to_dict, matrix_from_dict, matrix_to_dict
 
 KEPT_MODELS = 100
 
@@ -24,6 +27,7 @@ class StoredDetails:
     """The `Details` of a posterior that was read from a file."""
 
     draws: Draws
+    visits: Visits
     models: list[RankedModel]
 
     def ranked(self, n: int) -> list[RankedModel]:
@@ -58,6 +62,7 @@ def enumerated_to_dict(found: Enumerated) -> dict[str, Any]:
         "n_models": found.n_models,
         "models": _models_to_list(found.models),
         "notes": found.notes,
+        "error": found.error,
     }
 
 
@@ -67,6 +72,7 @@ def enumerated_from_dict(file: Reader, state: State, names: Sequence[str]) -> En
         n_models=checks.whole(state["n_models"], "n_models", 1),
         models=_models_from_list(state["models"], names),
         notes=list(map(entries.text, state["notes"])),
+        error=entries.optional(float, state.get("error")),
     )
 
 
@@ -87,6 +93,7 @@ def average_to_dict(average: Average) -> dict[str, Any]:
         "n_chains": average.n_chains,
         "evaluations": average.evaluations,
         "acceptance": average.acceptance,
+        "copies": average.copies,
     }
 
 
@@ -110,15 +117,29 @@ def average_from_dict(file: Reader, state: State, fit: Fit) -> Average:
         n_chains=checks.whole(state["n_chains"], "n_chains", 0),
         evaluations=checks.whole(state["evaluations"], "evaluations", 0),
         acceptance=float(state["acceptance"]),
+        copies=checks.whole(state["copies"], "copies", 1),
     )
 
 
 def details_to_dict(details: Details) -> dict[str, Any]:
-    draws = details.draws
+    draws, visits = details.draws, details.visits
     return {
         "draws": {**linear_to_dict(draws.linear), "noise": draws.noise, "theta": draws.theta},
         "models": _models_to_list(details.ranked(KEPT_MODELS)),
+        "visits": {
+            "terms": visits.terms,
+            "models": matrix_to_dict(visits.models),
+            "weights": visits.weights,
+            "correlations": visits.correlations,
+        },
     }
+
+
+def _visits_from_dict(file: Reader, state: State, n_terms: int) -> Visits:
+    terms, weights = file.places(state["terms"], n_terms), file.floats(state["weights"], None)
+    models = matrix_from_dict(file, state["models"], len(weights), len(terms))
+    correlations = file.floats(state["correlations"], len(terms), len(terms))
+    return Visits(terms, sparse.csc_array(models), weights, correlations.astype(np.float32))
 
 
 def details_from_dict(file: Reader, document: State, fit: Fit) -> StoredDetails:
@@ -131,4 +152,5 @@ def details_from_dict(file: Reader, document: State, fit: Fit) -> StoredDetails:
         noise=noise,
         theta=file.floats(state["theta"], len(noise)),
     )
-    return StoredDetails(draws, _models_from_list(document["models"], terms.names))
+    visits = _visits_from_dict(file, document["visits"], len(terms.names))
+    return StoredDetails(draws, visits, _models_from_list(document["models"], terms.names))

@@ -11,6 +11,7 @@ from .. import checks
 from ..arrays import Floats, Ints
 from ..inference import coefficients
 from ..messages import counted
+from ..posterior.credible import credible_sets
 from ..records import outline
 from ..records.fit import Fit, ModelSpec, Support
 from ..records.posterior import Average, Details, Enumerated, RankedModel
@@ -24,6 +25,7 @@ _SLABS = {
     "zellner-siow": "Zellner-Siow on coefficients",
     "bic": "BIC's approximation",
 }
+_SETS = 10  # credible sets that a summary shows
 _WITHOUT_MODEL_PRIOR = ("bayes_factor", "cv", "cv_1se", "aic", "bic", "ebic", "size")
 
 
@@ -43,12 +45,20 @@ def _asked(spec: ModelSpec, alpha: float, max_rows: int | None, exponentiate: bo
     )
 
 
-def _models(spec: ModelSpec, models: Iterable[RankedModel], selected: Support) -> Table:
+def _models(
+    spec: ModelSpec, models: Iterable[RankedModel], reference: Support, called: str = "selected"
+) -> Table:
     rows = [
-        Row([wording.change(spec, terms, selected), numbers.share(p), numbers.fixed(factor)])
+        Row(
+            [
+                wording.change(spec, terms, reference) or f"({called})",
+                numbers.share(p),
+                numbers.fixed(factor),
+            ]
+        )
         for terms, p, factor in models
     ]
-    caption = "Most probable models, as changes to the selected one"
+    caption = f"Most probable models, as changes to the {called} one"
     return Table(caption, ["", "Probability", "Log Bayes factor"], rows)
 
 
@@ -129,7 +139,10 @@ def of_results(
         if len(others):
             left_out = _with_probabilities(spec, others, found.probabilities, 5)
             blocks.append(Facts([("Left out, with P(in)", left_out)]))
-        lines.append(f"{notes.P_IN}, over all {counted(found.n_models, 'possible model')}.")
+        basis = f"over all {counted(found.n_models, 'possible model')}"
+        if found.error is not None:
+            basis = f"from a sample of models, with Monte Carlo errors up to {found.error:.3f}"
+        lines.append(f"{notes.P_IN}, {basis}.")
         lines += found.notes
     elif estimate.n_free:
         lines.append("For inclusion probabilities and near misses, call .posterior().summary().")
@@ -148,8 +161,9 @@ def _posterior_facts(average: Average) -> tuple[list[tuple[str, str]], list[str]
         slab = _SLABS[average.slab]
     how = f"all {counted(average.evaluations, 'model')}, enumerated"
     if not average.exact:
+        steps = average.evaluations // average.n_chains
         how = (
-            f"sampled by {average.n_chains} chains in {average.evaluations:,} steps; "
+            f"sampled by {average.n_chains} chains of {steps:,} steps each; "
             f"Monte Carlo errors of P(in) up to {average.errors.max(initial=0.0):.4f}"
         )
     if not spec.family.least_squares and average.slab != "bic":
@@ -162,11 +176,12 @@ def _posterior_facts(average: Average) -> tuple[list[tuple[str, str]], list[str]
         ("Models", how),
         ("Mean size", f"{numbers.fixed(size)} of {wording.candidates(spec)}"),
         ("Median model", wording.term_list(spec, median) or wording.baseline(spec)),
-        (
-            "Selected by fit",
-            wording.term_list(spec, fit.estimate.support) or wording.baseline(spec),
-        ),
     ]
+    if average.copies > 1:
+        facts.append(("Pooled", f"over {average.copies} imputed copies of the data"))
+    else:
+        own = wording.term_list(spec, fit.estimate.support) or wording.baseline(spec)
+        facts.append(("Selected by fit", own))
     return facts, wording.slab_notes(slab)
 
 
@@ -201,6 +216,33 @@ def _averaged_coefficients(
     return blocks, estimates.room_notes(entries, hidden) + notes.of_scale(spec, asked.ratio)
 
 
+def _credible_sets(average: Average, details: Details) -> tuple[list[Block], list[str]]:
+    """Those of several terms: a set of one is plain from its P(in)."""
+    sets = [own for own in credible_sets(average, details.visits) if len(own.terms) > 1]
+    if not sets:
+        return [], []
+    names = average.fit.spec.terms.names
+    rows = [
+        Row(
+            [
+                f"{number}: {wording.some([names[t] for t in own.terms], 3)}",
+                f"{len(own.terms):,}",
+                numbers.probability(own.probability),
+                f"{own.purity:.2f}",
+            ]
+        )
+        for number, own in enumerate(sets[:_SETS], 1)
+    ]
+    caption = "Terms that stand in for each other: 95% credible sets"
+    note = (
+        "At least one term of a credible set belongs in the model, with the probability shown. Its "
+        "purity is the least correlation between two of its terms."
+    )
+    if len(sets) > _SETS:
+        note += f" credible_sets() has {len(sets) - _SETS:,} more such sets."
+    return [Table(caption, ["", "Terms", "Probability", "Purity"], rows)], [note]
+
+
 def of_posterior(
     average: Average,
     details: Details,
@@ -212,6 +254,7 @@ def of_posterior(
     asked = _asked(spec, alpha, max_rows, exponentiate)
     tables, of_table = _averaged_coefficients(average, details, asked)
     facts, definitions = _posterior_facts(average)
+    sets, of_sets = _credible_sets(average, details)
     lines = notes.cautions(fit)
     if not average.converged:
         lines.append("The computation did not converge, so these figures may be wrong.")
@@ -221,9 +264,11 @@ def of_posterior(
         f"{notes.P_IN}; the median model has the terms for which it is at least one half. "
         f"{absent} in the models without its term, so the intervals include the uncertainty of "
         "the selection.",
+        *of_sets,
         *notes.of_included(fit),
         *definitions,
     ]
-    models = _models(spec, details.ranked(5), fit.estimate.support)
-    blocks: Sequence[Block] = [Facts(facts), *tables, models, Notes(lines)]
+    reference = (average.best, "best") if average.copies > 1 else (fit.estimate.support, "selected")
+    models = _models(spec, details.ranked(5), *reference)
+    blocks: Sequence[Block] = [Facts(facts), *tables, *sets, models, Notes(lines)]
     return Summary(f"Bayesian model averaging: {spec.family.title}", blocks)

@@ -10,7 +10,7 @@ from ..inference.exposure import Adjusted
 from ..messages import counted
 from ..records import outline
 from . import estimates, notes, numbers, wording
-from .document import Facts, Notes
+from .document import Block, Facts, Notes
 from .summary import Summary
 
 
@@ -59,7 +59,7 @@ def of_effect(found: Adjusted, alpha: float, exponentiate: bool) -> Summary:
         estimates.p_value_figures(frame["p_value"], {}),
     ]
     last = "The estimates are not shrunk. They are adjusted only for confounders in the formula."
-    blocks = [
+    blocks: list[Block] = [
         Facts(_facts(found)),
         estimates.table(f"Adjusted {estimates.title(ratio).lower()}", lines, parts),
         Facts(_joint_test(found)),

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ..messages import counted
 from ..records.fit import Fit, ModelSpec, Support
+from ..records.posterior import BY_TERM
 from ..records.priors import Prior
 from ..text import clipped, clipped_formula
 from . import numbers
@@ -21,6 +22,7 @@ RULES = {
     "map": "the joint posterior mode",
     "size": "taking the path's best model of this size",
     "best": "taking the best model that posterior() found",
+    "median": "taking the terms whose posterior probability is at least one half",
 }
 # The usual grades of a Bayes factor, by the logarithm at which each begins.
 _GRADES = ((5.0, "very strong"), (3.0, "strong"), (1.0, "positive"), (0.0, "weak"))
@@ -126,6 +128,8 @@ def slab_notes(words: str) -> list[str]:
 def model_prior(rule: float | str | None) -> str:
     if rule is None:
         return "every model size equally likely, up to half the terms"
+    if rule == BY_TERM:
+        return "each term in with its stated probability"
     if isinstance(rule, str):
         return f"{rule} prior on models"
     return f"each term in with probability {numbers.significant(rule)}"
@@ -170,4 +174,4 @@ def change(spec: ModelSpec, support: Support, selected: Support) -> str:
     """A model by how it differs from the selected one, which stays short however large they are."""
     steps = [f"- {spec.terms.names[t]}" for t in selected if t not in support]
     steps += [f"+ {spec.terms.names[t]}" for t in support if t not in selected]
-    return some(steps, 5, " ") or "(selected)"
+    return some(steps, 5, " ")

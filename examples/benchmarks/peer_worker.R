@@ -55,6 +55,17 @@ tasks <- list(
     fit <- cv.glmnet(X, y, family = family, dfmax = 40)
     fit$nzero[fit$lambda == fit$lambda.min]
   },
+  # Inclusion probabilities. The number of steps comes in the family's place.
+  r_bms_sampled = function(X, y, family) {
+    steps <- as.numeric(family)
+    fit <- BMS::bms(cbind(y, X), burn = steps / 10, iter = steps, g = 1681, mprior = "uniform",
+                    nmodel = 0, user.int = FALSE)
+    coef(fit, order.by.pip = FALSE)[, "PIP"]
+  },
+  # The credible sets' columns, each set after a zero.
+  r_susie = function(X, y, family) {
+    unlist(lapply(suppressMessages(susieR::susie(X, y, L = 10))$sets$cs, function(set) c(0, set)))
+  },
   r_bms = function(X, y, family) {
     fit <- BMS::bms(cbind(y, X), mcmc = "enumerate", g = "UIP", user.int = FALSE)
     sum(coef(fit)[, "PIP"] > 0.5)

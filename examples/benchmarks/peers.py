@@ -9,6 +9,7 @@ the time, negative where it is censored. Seconds are the processor's if BAVAMIO_
 from __future__ import annotations
 
 import argparse
+import atexit
 import os
 import subprocess
 import tempfile
@@ -72,10 +73,16 @@ def run(
             watchdog.cancel()
     status = worker.wait()
     if status > 0:
-        raise SystemExit(f"The worker for {task} cannot run; README.md says how to set it up.")
+        raise SystemExit(f"The worker for {task} cannot run; see docs/benchmarks.md.")
     if time.monotonic() >= deadline:
         raise PeerTimeout(f"stopped after {limit:g} s")
     raise PeerCrash(f"crashed with signal {-status}")
+
+
+@atexit.register
+def _dismiss() -> None:
+    for worker in _workers.values():
+        worker.communicate()
 
 
 def _worker(command: tuple[str, ...]) -> subprocess.Popen[str]:
@@ -93,5 +100,5 @@ def _worker(command: tuple[str, ...]) -> subprocess.Popen[str]:
                 env=os.environ | ONE_THREAD,
             )
         except FileNotFoundError:
-            raise SystemExit(f"{command[0]} not found; README.md says how to set it up.") from None
+            raise SystemExit(f"{command[0]} not found; see docs/benchmarks.md.") from None
     return _workers[command]

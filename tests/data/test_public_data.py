@@ -16,7 +16,7 @@ from bavamio.exceptions import DataWarning
         ("golub.csv.gz", "class ~ . - patient - split", "binomial", 72),
         ("riboflavin.csv.gz", "y ~ .", "gaussian", 71),
         ("eyedata.csv", "y ~ .", "gaussian", 120),
-        ("Hitters.csv", "Salary ~ .", "gaussian", 263),
+        ("Hitters.csv", "Salary ~ .", "student", 263),
         ("prostate.csv", "lpsa ~ . - train", "gaussian", 97),
         ("SAheart.csv", "chd ~ .", "binomial", 462),
         ("UScrime.csv", "log(y) ~ .", "gaussian", 47),
@@ -48,7 +48,7 @@ def test_the_messages_lead_to_a_good_model_of_the_ames_houses():
     with pytest.warns(DataWarning, match="- Order - PID"), pytest.raises(ValueError, match=remedy):
         bavamio.ols("SalePrice ~ .", data)
     data = data.dropna(axis=1, thresh=int(0.9 * len(data)))
-    with warnings.catch_warnings(action="error"):
+    with pytest.warns(DataWarning, match="gross outliers.*student"):
         results = bavamio.ols("log(SalePrice) ~ . - Order - PID", data).fit()
     assert results.nobs == 2678 and results.rsquared > 0.9
     assert {"Overall Qual", "Neighborhood", "Year Built"} <= set(results.selected)

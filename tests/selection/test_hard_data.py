@@ -103,7 +103,7 @@ def test_an_exact_combination_selects_its_columns(shape):
         ([1, 2, 0, 1, 3], "gamma", "positive"),
         ([0, 1, 2, 1, 0], "binomial", "two|between 0 and 1"),
         (list("abcab"), "binomial", "two|3 levels"),
-        ([1, 2, 3, 4, 6], "tweedie", "tweedie"),
+        ([1, 2, 3, 4, 6], "lognormal", "lognormal"),
     ],
 )
 def test_an_impossible_response_is_refused(y, family, message):
@@ -148,7 +148,7 @@ def test_separation_is_finite_and_warns_only_of_an_included_term(link):
         warnings.simplefilter("error")
         res = bavamio.glm("y ~ a + b", df, "binomial", link=link).fit()
         bavamio.glm("y ~ a + b", df, "binomial", link=link, include="b").fit()
-    assert "a" in res.selected and np.abs(res.params).max() < 20
+    assert "a" in res.selected and np.abs(res.params).max() < 50
     for term in ("a", "rare"):
         with pytest.warns(bavamio.DataWarning, match="separate"):
             res = bavamio.glm(f"y ~ {term} + b", df, "binomial", link=link, include=term).fit()

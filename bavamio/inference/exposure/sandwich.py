@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Floats, Ints
+from ...arrays import Flags, Floats, Ints
 
 _EXACT = 1e-8  # a leverage this near 1 leaves no residual
 _CELLS = 1 << 24  # the most that the degrees of freedom of a joint test may hold
@@ -60,7 +60,7 @@ class Sandwich:
         else:
             self._enlarge_clusters(scores, units.clusters)
 
-    def _gain(self, leverage: Floats) -> tuple[Floats, Floats]:
+    def _gain(self, leverage: Floats) -> tuple[Floats, Flags]:
         """(1 - leverage)^-power - 1, and where the fit is exact."""
         exact = leverage > 1 - _EXACT
         return np.where(exact, 0.0, np.maximum(1 - leverage, _EXACT) ** -self.power) - 1, exact

@@ -70,7 +70,7 @@ class Refined:
         """Find models of the sizes that the path strode over."""
         gaps = [(lower, upper) for lower, upper in pairwise(self.sizes) if upper > lower + 1]
         if gaps:
-            self._work_through((self._fill(*gap) for gap in reversed(gaps)), "Filling in the path")
+            self._work_through(self._fill(gaps), "Filling in the path")
 
     def climb_from(self, terms: Sequence[int], *, descend: bool = False) -> None:
         """Climb from these terms and their parents, if the size limit allows them."""
@@ -223,8 +223,10 @@ class Refined:
             if math.isfinite(value):
                 self.search.climb_from(found, level)
 
-    def _fill(self, lower: int, upper: int) -> None:
-        if not self.everything:
-            ends = self.model(upper).terms + self.model(lower).terms
-            self.engine.load(np.array(ends, dtype=np.intp))
-        self.search.fill(lower, upper)
+    def _fill(self, gaps: list[tuple[int, int]]) -> Iterator[None]:
+        for lower, upper in reversed(gaps):
+            if not self.everything:
+                ends = self.model(upper).terms + self.model(lower).terms
+                self.engine.load(np.array(ends, dtype=np.intp))
+            self.search.fill(lower, upper)
+            yield

@@ -108,7 +108,7 @@ class Together:
             gram = Z.T @ (Z if problem.family.least_squares else Z * problem.rows.weights[:, None])
             gram += 1e-10 * problem.norm * np.eye(len(columns))
             jointly = g @ np.linalg.solve(gram, g) / unit
-            if jointly > max(price, g @ g / (problem.norm * unit) + 2 * JOINT):
+            if jointly > max(price, float(g @ g) / (problem.norm * unit) + 2 * JOINT):
                 found.append((-jointly, tuple(pairs[place].tolist())))
         return [pair for _, pair in sorted(found)[:PAIRS]]
 

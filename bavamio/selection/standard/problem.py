@@ -356,7 +356,8 @@ class Problem:
         if self.as_typed and self.lineage:
             found = self._whiten(self.lineage).lost
         constant = np.flatnonzero(~self.live)
-        constant = constant[np.isin(term_of[constant], term_of[self.live])] if len(constant) else []
+        if len(constant):
+            constant = constant[np.isin(term_of[constant], term_of[self.live])]
         single = np.union1d(constant, self.aliased).astype(np.intp)
         sizes = np.where(self.live, self.spread, np.abs(self.rows.mean))[single]
         parts = (1 / np.where(sizes > 0, sizes, 1.0), single, np.arange(len(single) + 1))
