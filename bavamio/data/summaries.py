@@ -79,10 +79,8 @@ def _read(z: Any, corr: Any) -> tuple[Floats, Floats, Sequence[str]]:
         ("corr is not between -1 and 1", (np.abs(R) > 1 + _ROUNDED).any(axis=0)),
     ):
         if wrong.any():
-            raise ValueError(
-                f"{what} for {listing([names[j] for j in np.flatnonzero(wrong).tolist()])}. Correct that, "
-                "or leave such columns out of both."
-            )
+            named = listing([names[j] for j in np.flatnonzero(wrong).tolist()])
+            raise ValueError(f"{what} for {named}. Correct that, or leave such columns out.")
     if np.abs(R - R.T).max() > _ROUNDED:
         raise ValueError("corr is not symmetric. Pass the whole matrix, not one triangle of it.")
     R = (R + R.T) / 2

@@ -6,15 +6,17 @@ chains share the best states that they have met, and jump among those.
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
 
+from .._core.evidence import Evidence
 from .._core.sampler import Chain
 from ..arrays import Floats, Ints
 from ..parallel import Pool
-from ..selection.standard.problem import Problem
+from ..selection.problem import Problem
 from .density import Effort, Target
 from .proposals import Guess, Proposal, propose
 from .states import State, States
@@ -26,11 +28,32 @@ STRANDED = 12.0  # a chain whose burn-in ends this far below another's joins tha
 ROUNDS = 8  # that a whole budget is split into, at least
 
 
+class _Scorers(threading.local):
+    """Each thread's last least-squares scorer, whose cross-products serve the next chain too.
+
+    A GLM's scorer remembers its warm starts, so sharing one would make results depend on threads.
+    """
+
+    last: tuple[Ints, Evidence] | None = None
+
+    def __reduce__(self) -> tuple[type[_Scorers], tuple[()]]:
+        return _Scorers, ()
+
+    def get(self, target: Target, held: Ints) -> Evidence:
+        if not target.least_squares:
+            return target.evidence(held)
+        held = np.sort(held)
+        if self.last is None or not np.array_equal(self.last[0], held):
+            self.last = held, target.evidence(held)
+        return self.last[1]
+
+
 @dataclass(frozen=True, eq=False)
 class _Job:
     """One chain's part of a round."""
 
     target: Target
+    scorers: _Scorers
     proposal: Proposal
     unseen: Floats
     peaks: States | None
@@ -82,7 +105,7 @@ def _remember(chain: Chain, states: States) -> None:
 
 
 def _run(job: _Job) -> _Leg:
-    proposal, evidence = job.proposal, job.target.evidence(job.proposal.held)
+    proposal, evidence = job.proposal, job.scorers.get(job.target, job.proposal.held)
     evidence.tolerance = 1e-4
     everything = np.arange(job.target.problem.n_terms, dtype=np.intp)
     chain = Chain(evidence, everything, proposal.weights, proposal.pairs, job.seed)
@@ -168,6 +191,7 @@ class Chains:
         self.target, self.starts, self.guess, self.rng, self.pool = target, starts, guess, rng, pool
         self.peaks: States | None = None
         self.columns = float(np.mean([target.problem.width(terms) for terms, _ in starts]))
+        self.scorers = _Scorers()
         self.spent = 0.0  # microseconds, by `Target.cost`
 
     def on(self, target: Target) -> Chains:
@@ -178,6 +202,7 @@ class Chains:
         jobs = [
             _Job(
                 target=self.target,
+                scorers=self.scorers,
                 proposal=proposal,
                 unseen=self.guess.unseen,
                 peaks=self.peaks,

@@ -8,11 +8,12 @@ from scipy import sparse
 from .. import checks
 from ..arrays import Flags, Floats, Ints
 from ..records.posterior import DRAWS, Average, CredibleSet, Visits
-from ..selection.standard.problem import Problem
+from ..selection.problem import Problem
 from .density import Explored
 from .states import first_and_sum, resample
 
 MOST_TERMS = 1000  # that can be in a set: the most probable
+LEAST = 2e-4  # the probability that such a term must have
 _CELLS = 1 << 25  # of their columns, held at once
 
 
@@ -25,6 +26,7 @@ def visits_of(problem: Problem, explored: Explored) -> Visits:
         first, weights = first[which], counts / DRAWS
     inside = sparse.csc_array(states.take(first).matrix(problem.n_terms))
     seen = np.flatnonzero(np.diff(inside.indptr))
+    seen = seen[explored.probabilities[seen] >= LEAST]
     terms = seen[np.argsort(-explored.probabilities[seen], kind="stable")[:MOST_TERMS]]
     room = np.cumsum(problem.widths[terms]) <= np.clip(_CELLS // problem.columns.rows, 64, 4096)
     terms = np.sort(terms[room | (problem.widths[terms] == 1)][: max(room.sum(), 64)])
@@ -44,10 +46,10 @@ def correlations(problem: Problem, terms: Ints) -> Floats:
     Z /= np.linalg.norm(Z, axis=0) + 1e-300
     for lo, width in zip(starts[widths > 1], widths[widths > 1], strict=True):
         Z[:, lo : lo + width] = np.linalg.qr(Z[:, lo : lo + width])[0]
-    squares = (Z.T @ Z) ** 2
+    found = np.abs(Z.T @ Z)
     if len(terms) < Z.shape[1]:
-        squares = np.add.reduceat(np.add.reduceat(squares, starts), starts, axis=1)
-    found = np.sqrt(squares / np.minimum.outer(widths, widths))
+        squares = np.add.reduceat(np.add.reduceat(found**2, starts), starts, axis=1)
+        found = np.sqrt(squares / np.minimum.outer(widths, widths))
     # Rounded, exact copies are at 1, and the matrix takes little room in a file.
     return np.minimum(found, 1.0).round(4).astype(np.float32)
 

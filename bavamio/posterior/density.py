@@ -17,8 +17,8 @@ from ..records.linear import Linear
 from ..records.posterior import BY_TERM, PosteriorSettings
 from ..records.priors import SLABS, Slab, named_slab, ridge_slab
 from ..selection.engine import Engine, Limit, limit_for, log_odds_for, resolve_prior
-from ..selection.standard.problem import Problem
-from ..selection.standard.stacked import stacked
+from ..selection.problem import Problem
+from ..selection.stacked import stacked
 from .states import Model, State, States
 
 Ranked = list[tuple[Model, float]]  # models and their probabilities, best first

@@ -18,7 +18,7 @@ from .._core.evidence import Evidence, LeastSquares
 from .._core.reweighted import Reweighted
 from .._core.working import Space, WorkingSet
 from ..arrays import Floats, Ints, Matrix
-from ..selection.standard.problem import Problem
+from ..selection.problem import Problem
 from .density import Density, update_cost
 
 _GRAM_COLUMNS = 1024  # the most for which the whole Gram matrix is formed

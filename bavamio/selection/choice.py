@@ -16,11 +16,11 @@ from .cautions import FOLDS_FAILED, Caution, held_back
 from .engine import Candidate, Engine, engine_for
 from .folds import make_folds
 from .likelihood import Separation
+from .problem import Problem
 from .search.grid import GRID_POINTS, JointMode, grid_path
 from .search.refined import Refined
 from .search.screening import survey
 from .search.verdict import most_probable, path_through
-from .standard.problem import Problem
 from .validation import Validation
 
 RULES = ("posterior", "bayes_factor", "cv", "cv_1se", "aic", "bic", "ebic", "map")

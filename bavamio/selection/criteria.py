@@ -15,8 +15,8 @@ from ..records.design import Moments, Rows, prior_weights
 from ..records.fit import Measures, Study, Support, Trace
 from ..records.linear import Linear
 from .engine import Engine
+from .problem import Problem
 from .search.grid import data_unit
-from .standard.problem import Problem
 
 _CELLS = 1 << 22  # row scores, or pulls, held at a time
 _SPANNED = 1e-10  # the share of a column's variance that others must leave, as the kernels have it

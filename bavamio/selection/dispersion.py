@@ -16,7 +16,7 @@ import numpy as np
 
 from .._core.evidence import Evidence
 from ..arrays import Floats, Ints
-from .standard.problem import Problem
+from .problem import Problem
 
 _ENTRANTS = (1, 2, 4, 8, 16)  # terms that join the rough model, round by round
 _ROWS_A_COLUMN = 8

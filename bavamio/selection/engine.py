@@ -28,8 +28,8 @@ from ..records.priors import (
     term_log_odds,
 )
 from .dispersion import deviance_share
-from .standard.problem import Problem
-from .standard.stacked import stacked
+from .problem import Problem
+from .stacked import stacked
 
 MAX_NEWTON_STEPS = 200
 

@@ -13,7 +13,7 @@ from ..records.fit import Estimate, Study, Trace
 from ..records.priors import Prior, ridge_slab
 from . import criteria
 from .engine import Engine, Limit
-from .standard.problem import Problem
+from .problem import Problem
 
 
 def estimate(

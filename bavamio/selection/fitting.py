@@ -20,8 +20,8 @@ from .engine import Engine, engine_for
 from .estimate import estimate
 from .folds import plain_folds
 from .likelihood import Separation
+from .problem import Problem, with_parents_among
 from .search.verdict import log_evidence
-from .standard.problem import Problem, with_parents_among
 
 
 def _engine(setup: Setup, purpose: str) -> tuple[Engine, Prior]:

@@ -15,9 +15,9 @@ from ..records.fit import Settings, Study, Trace
 from .criteria import predictors, squared_errors
 from .engine import engine_for
 from .folds import Split, training_study
+from .problem import Problem
 from .search.grid import grid_path
 from .search.refined import Refined
-from .standard.problem import Problem
 from .standard.solver_rows import is_tall, reduce_rows
 
 PARTS = 20  # into which a lone split's test rows are cut, for their standard error

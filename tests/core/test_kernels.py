@@ -15,7 +15,7 @@ from bavamio._core.grid import Grid
 from bavamio._core.moves import swap_falls
 from bavamio.families import resolve_family
 from bavamio.selection.engine import engine_for
-from bavamio.selection.standard.problem import Problem
+from bavamio.selection.problem import Problem
 
 links = sm.families.links
 FAMILIES = {

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from oracle import gaussian_fit, logistic_fit, respond, whiten
 
 import bavamio
-from bavamio.selection.standard.problem import Problem
+from bavamio.selection.problem import Problem
 
 seeded = settings(max_examples=12, deadline=None, derandomize=True, database=None)
 FORMULAS = [

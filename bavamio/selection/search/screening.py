@@ -10,7 +10,7 @@ from ..._core.evidence import Kind
 from ..._core.moves import swap_falls
 from ...arrays import Floats, Ints
 from ..engine import Candidate, Engine
-from ..standard.problem import Problem
+from ..problem import Problem
 
 LEAST, MOST = 24, 200
 

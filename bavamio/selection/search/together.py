@@ -16,7 +16,7 @@ from ..._core.similar import similar_pairs
 from ..._core.subsets import eliminate_backward
 from ...arrays import Floats, Ints, Matrix
 from ..engine import Engine
-from ..standard.problem import Problem
+from ..problem import Problem
 from .screening import Outlook, predictor_count
 
 FULL_MODEL = 1000  # columns; the full model costs their cube

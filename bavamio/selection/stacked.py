@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._core.columns import Columns
-from ..._core.stacking import StackedColumns
-from ...arrays import Floats, Ints, Matrix, take_columns
-from ...records.linear import Linear, Lost
+from .._core.columns import Columns
+from .._core.stacking import StackedColumns
+from ..arrays import Floats, Ints, Matrix, take_columns
+from ..records.linear import Linear, Lost
 from .problem import Problem
 
 

@@ -15,15 +15,22 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from ..._core.columns import Columns, independent_columns
-from ..._core.losses import Loss
-from ...arrays import Floats, Ints, Matrix, take_columns
-from ...families import Outcome
-from ...records.design import Moments
-from ...records.fit import ModelSpec, Study, Support
-from ...records.linear import Linear, Lost
-from .scaling import Combinations, Parents, RawColumns, Whitened, own_parts, ranges, whiten
-from .solver_rows import from_moments, from_rows, is_centred, is_tall, reduce_rows, source_of
+from .._core.columns import Columns, independent_columns
+from .._core.losses import Loss
+from ..arrays import Floats, Ints, Matrix, take_columns
+from ..families import Outcome
+from ..records.design import Moments
+from ..records.fit import ModelSpec, Study, Support
+from ..records.linear import Linear, Lost
+from .standard.scaling import Combinations, Parents, RawColumns, Whitened, own_parts, ranges, whiten
+from .standard.solver_rows import (
+    from_moments,
+    from_rows,
+    is_centred,
+    is_tall,
+    reduce_rows,
+    source_of,
+)
 
 _CONSTANT = 1e-13  # a column that varies by less than this share of its mean does not vary
 _STORED = 1e-15  # bounds the rounding of a stored value, as a share of it
