@@ -30,6 +30,8 @@ cdef class Evidence:
     cdef const double[::1] values, log_weights
     cdef Reals log_values
     cdef const double[::1] log_odds  # by term: what it adds to a model's log prior
+    cdef idx charged  # a term with columns that the kernels never see, or -1
+    cdef Reals charges  # by level: what those columns add to a score
     cdef readonly idx n_levels
     cdef double df, extra, nobs, tiny, base
     cdef bint exact
@@ -43,6 +45,10 @@ cdef class Evidence:
 
     cdef inline double shrinkage(self, idx level) noexcept nogil:
         return self.values[level] / (1 + self.values[level]) if self.kind == G else 1.0
+
+    cdef inline double odds(self, idx term, idx level) noexcept nogil:
+        """What a term adds to a log posterior, apart from its columns in the working set."""
+        return self.log_odds[term] + (self.charges[level] if term == self.charged else 0.0)
 
     cdef inline double log_prior(self, const Point* point) noexcept nogil:
         cdef double total = self.space.log_prior(point.terms.size(), point.cols.size())

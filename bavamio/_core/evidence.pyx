@@ -55,6 +55,7 @@ cdef class Evidence:
                 log1p(self.values[level]) if kind == G else log(self.values[level])
             )
         self.log_odds = np.zeros(self.space.n_terms)
+        self.charged = -1
         self.floor = -INFINITY
         self.df = df
         self.extra = extra
@@ -69,6 +70,14 @@ cdef class Evidence:
         """Add these, by term, to the log prior of the models that hold the term."""
         self.log_odds = log_odds
 
+    def charge(self, idx term, charges):
+        """Add these, by level, to the score of the models that hold the term."""
+        self.charged, self.charges = term, charges
+
+    def credit(self, double amount):
+        """Add this to the score of every model but the empty one."""
+        self.base -= amount
+
     cdef double fit(self, double objective) noexcept nogil:
         if self.df == 0:
             return -0.5 * objective
@@ -78,20 +87,22 @@ cdef class Evidence:
 
     cdef double score_at(self, const Point* point, idx level) noexcept nogil:
         """The score at a level that shares the point's mode: its own, or any level of g."""
-        cdef double s
+        cdef double s, base = self.base
         if point.cols.empty():
             return 0
+        if self.charged >= 0 and position(point.terms, self.charged) >= 0:
+            base -= self.charges[level]
         if self.kind == RIDGE:
-            return self.fit(point.objective) - self.base - 0.5 * (
+            return self.fit(point.objective) - base - 0.5 * (
                 point.log_det - self.null.log_det
                 - <double>point.cols.size() * self.log_values[level]
             )
         if self.kind == BIC:
-            return self.fit(point.objective) - self.base - 0.5 * point.rank * self.log_values[level]
+            return self.fit(point.objective) - base - 0.5 * point.rank * self.log_values[level]
         s = 1 / (1 + self.values[level])
         return (
             self.fit(point.objective + s * (self.null.objective - point.objective))
-            - self.base - 0.5 * point.rank * self.log_values[level]
+            - base - 0.5 * point.rank * self.log_values[level]
         )
 
     cdef void finish(self, Point* point) noexcept nogil:
@@ -199,7 +210,7 @@ cdef class Evidence:
         self.working.watch.spend(<double>k * k * k)
         for i in range(k):
             least = max(least, 1e-14 * diagonal[i])  # rounding must not make A + cI indefinite
-        guess.cols = point.cols
+        guess.terms, guess.cols = point.terms, point.cols
         log_det = cholesky.log_det(point.chol.data(), self.working.n_fixed)
         for level in range(self.n_levels):
             ridge = max(self.lam(level), least)

@@ -259,7 +259,7 @@ cdef class Laplace(Evidence):
         cholesky.solve_lower(self.factor.data(), k, self.step.data())
         guess.objective -= dot(k, self.step.data(), self.step.data())
         guess.log_det = cholesky.log_det(self.factor.data(), k)
-        guess.cols = point.cols
+        guess.terms, guess.cols = point.terms, point.cols
         return self.score_at(&guess, level)
 
     cdef int evaluate(self, Point* point) except -1 nogil:

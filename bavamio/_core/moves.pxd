@@ -20,6 +20,7 @@ cdef class Neighbours:
     cdef Reals inverse, rows, U, d, block, vector_
     cdef Point model  # where `climb` stands: terms, coefficients and objective on the quadratic
     cdef Reals g  # and the gradient there
+    cdef idx level
     cdef double lam, log_lam, objective, fit, best_odds
 
     cdef int scan(self, const Point* point, const Reals& g, bint swaps) except -1 nogil

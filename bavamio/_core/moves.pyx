@@ -75,7 +75,7 @@ cdef class Neighbours:
         self.best_odds = np.max(evidence.log_odds, initial=0.0)
 
     cdef int scan(self, const Point* point, const Reals& g, bint swaps) except -1 nogil:
-        self.lam = self.evidence.lam(point.level)
+        self.level, self.lam = point.level, self.evidence.lam(point.level)
         self.log_lam = log(self.lam)
         self.project(point)
         self.score(point, g.data())
@@ -192,7 +192,7 @@ cdef class Neighbours:
                 continue
             entering.clear()
             for a in self.family:
-                value += self.evidence.log_odds[a]
+                value += self.evidence.odds(a, self.level)
                 for j in range(self.space.starts[a], self.space.starts[a + 1]):
                     entering.push_back(self.working.slot(j))
             self.block.resize(row_start(columns))
@@ -231,7 +231,7 @@ cdef class Neighbours:
                 _offer(
                     self.drops,
                     self.gain(-rise, -_occam(self, -log_det, width)) - now
-                    - self.evidence.log_odds[term]
+                    - self.evidence.odds(term, self.level)
                     + self.space.log_prior(size - 1, point.cols.size() - width),
                     term, -1, size,
                 )

@@ -149,6 +149,7 @@ cdef class Entrants:
             - self.evidence.space.log_prior(k, columns) - model.score
         )
         self.project(model)
+        self.probe.terms = model.terms
         self.probe.cols.resize(columns + 1)
         for j in range(<idx>self.terms.size()):
             d = max(self.left[j], 0.0) + lam

@@ -186,7 +186,7 @@ cdef class Subsets:
             child = node
             child.bits |= (<uint64_t>1) << i
             child.terms += 1
-            child.log_odds += self.evidence.log_odds[term]
+            child.log_odds += self.evidence.odds(term, self.level)
             for c in range(count - 1, count - 1 - self.space.width(term), -1):
                 self.count(&child, self.eliminate(depth + 1, c, ridge))
             self.visit(depth + 1, i + 1, child)

@@ -21,11 +21,11 @@ from ..frames.dates import fill_times
 from ..frames.table import Table, is_frame
 from ..frames.values import Factor, conform, read_column
 from ..messages import listing
-from ..records.design import INTERCEPT, NewRows, Part, Rows, Terms
+from ..records.design import INTERCEPT, NewRows, Part, Rows, Terms, is_large_factor
 from . import rows
 from .base import BaseCoder, held, reference_first, shared_from_dict
 from .imputing import finite
-from .levels import UNSEEN, factor_part
+from .levels import UNSEEN, factor_part, with_block_at
 from .medians import fill_gaps, refill
 from .naming import Numbered, made_unique
 
@@ -94,6 +94,11 @@ class ArrayCoder(BaseCoder):
 
         return find_terms(spec, argument, names, structure)
 
+    def _is_large(self, j: int, width: int, all_columns: int) -> bool:
+        return is_large_factor(width, all_columns) and (
+            self.factors[j].matrix is None or self._every_level(j)
+        )
+
     def spread(
         self,
         wanted: Sequence[int],
@@ -105,6 +110,15 @@ class ArrayCoder(BaseCoder):
         if not labels:
             return numbers
         widths = [self.factors[j].width(self._every_level(j)) if j in labels else 1 for j in wanted]
+        place = int(np.argmax(widths))
+        large = wanted[place]
+        if self._is_large(large, widths[place], sum(widths)):
+            others = {j: value for j, value in labels.items() if j != large}
+            X = self.spread([j for j in wanted if j != large], numbers, others, unseen)
+            coding, what = self.factors[large], f"Column {self.inputs[large]!r}"
+            coded = self._coded(large, labels[large], coding, what, unseen)
+            levels = coded.sparse_columns(coding, self._every_level(large))
+            return with_block_at(X, sum(widths[:place]), levels)
         check_cells(len(numbers), sum(widths) - numbers.shape[1], "exog")
         starts = dict(zip(wanted, np.cumsum([0, *widths]), strict=False))
         X = np.empty((len(numbers), sum(widths)), order="F")

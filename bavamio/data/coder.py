@@ -84,7 +84,7 @@ class FormulaCoder(BaseCoder):
         terms = sorted(set(map(int, terms)))
         needed = dict.fromkeys(v for t in terms if layout.widths[t] for v in layout.terms[t])
         plain = [v for v in needed if v in layout.plain]
-        check_cells(table.rows, sum(layout.widths[t] for t in terms) - len(plain), "newdata")
+        check_cells(table.rows, layout.dense_width(terms) - len(plain), "newdata")
         names = [str(variables[v].column) for v in plain]
         block = table.block(names)
         if self.medians is not None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Matrix
 from ..formula.algebra import Term
 from ..formula.evaluate import replay
 from ..formula.functions.contrasts import Coding
@@ -22,8 +22,8 @@ from ..frames.matrices import check_finite, contiguous, infinite_values, surely_
 from ..frames.table import Table
 from ..frames.values import Block, Factor, Varying, conform
 from ..messages import listing
-from ..records.design import INTERCEPT, Part, Terms
-from .levels import Coded, factor_part
+from ..records.design import INTERCEPT, Part, Terms, is_large_factor
+from .levels import Coded, factor_part, with_block_at
 from .naming import made_unique
 
 
@@ -126,6 +126,22 @@ class Layout:
             if len(term) == 1 and term[0] in self.plain
         }
 
+    @cached_property
+    def large_factor(self) -> int | None:
+        """The term that makes X sparse: a factor of many levels that is crossed with nothing."""
+        if not self.terms:
+            return None
+        t = int(np.argmax(self.widths))
+        v, *crossed = self.terms[t]
+        coding = self.variables[v].coding
+        if crossed or coding is None or not is_large_factor(self.widths[t], self.starts[-1]):
+            return None
+        alone = sum(v in term for term in self.terms) == 1
+        return t if alone and (coding.matrix is None or self._every_level(t, v)) else None
+
+    def dense_width(self, terms: Sequence[int]) -> int:
+        return sum(self.widths[t] for t in terms if t != self.large_factor)
+
     def parts_of(self, t: int) -> tuple[Part, ...]:
         return tuple(
             factor_part(own.label, own.coding, self._every_level(t, v))
@@ -137,7 +153,7 @@ class Layout:
     def check_size(self, rows: int) -> None:
         # Columns that the data already holds are no expansion.
         given = len(self.plain.intersection([term[0] for term in self.terms if len(term) == 1]))
-        check_cells(rows, sum(self.widths) - given, "The formula")
+        check_cells(rows, self.dense_width(range(len(self.terms))) - given, "The formula")
 
     def describe(self) -> Terms:
         single = self.plain
@@ -165,8 +181,25 @@ class Layout:
         plain: Sequence[int],
         block: Floats,
         values: Mapping[int, Varying | Coded],
-    ) -> Floats:
+    ) -> Matrix:
         """The columns of these terms. `block` holds the `plain` variables, `values` the rest."""
+        large = self.large_factor
+        if large is None or large not in terms:
+            return self.dense_matrix(terms, plain, block, values)
+        (v,) = self.terms[large]
+        own = self.variables[v]
+        levels = own.coded(values[v]).sparse_columns(own.coding, self._every_level(large, v))
+        others = [t for t in terms if t != large]
+        X = self.dense_matrix(others, plain, block, {u: values[u] for u in values if u != v})
+        return with_block_at(X, sum(self.widths[t] for t in others if t < large), levels)
+
+    def dense_matrix(
+        self,
+        terms: Sequence[int],
+        plain: Sequence[int],
+        block: Floats,
+        values: Mapping[int, Varying | Coded],
+    ) -> Floats:
         if not surely_finite(block):
             counts = np.isinf(block).sum(axis=0)
             for j in np.flatnonzero(counts).tolist():

@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Matrix
 from ..formula.functions.contrasts import Coding
 from ..frames.values import Factor, Mask, as_factor, conform, take, unknown_levels
 from ..records.design import Part
@@ -34,6 +35,28 @@ class Coded(NamedTuple):
             else:
                 out[self.averaged] = self.shares @ coding.matrix
         return out
+
+    def sparse_columns(self, coding: Coding, every_level: bool) -> Matrix:
+        """The same, for columns that each mark a level. A missing row has one NaN."""
+        codes, shape = self.codes, (len(self.codes), len(coding.levels))
+        shown = np.arange(shape[1])
+        shown = shown if every_level else shown[shown != coding.reference]
+        own = np.arange(shape[0]) if self.averaged is None else np.flatnonzero(~self.averaged)
+        known = codes[own] >= 0
+        entries = np.where(known, 1.0, np.nan), (own, np.where(known, codes[own], shown[0]))
+        out = sparse.csc_array(entries, shape=shape)
+        if self.averaged is not None and self.shares is not None:
+            out += sparse.csc_array(self.averaged[:, None]) @ sparse.csc_array(self.shares[None])
+        return sparse.csc_array(out)[:, shown]
+
+
+def with_block_at(X: Floats, place: int, block: Matrix) -> Matrix:
+    """The dense columns X with a sparse block among them, as one sparse matrix."""
+    before, after = sparse.csc_array(X[:, :place]), sparse.csc_array(X[:, place:])
+    joined = sparse.csc_array(sparse.hstack([before, block, after], format="csc"))
+    kind = np.int32 if max(joined.nnz, *joined.shape) < 2**31 else np.int64
+    parts = joined.data, joined.indices.astype(kind), joined.indptr.astype(kind)
+    return sparse.csc_array(parts, shape=joined.shape)
 
 
 def with_missing_level(value: Factor) -> Factor:

@@ -108,7 +108,8 @@ class _Pass:
         sifted = rows.sift(response, extras, find_gaps(reading, table, block))
         positions = np.flatnonzero(sifted.keep)
         values = {v: take(value, positions) for v, value in reading.values.items()}
-        X = layout.matrix(range(len(layout.terms)), plain, kept_rows(block, positions), values)
+        block = kept_rows(block, positions)
+        X = layout.dense_matrix(range(len(layout.terms)), plain, block, values)
         offsets = [own.coded(take(value, positions))[:, 0] for own, value in reading.offsets]
         kept = rows.gather(X, response, extras, offsets, table, positions)[0]
         y = kept.y if kept.offset is None else kept.y - kept.offset

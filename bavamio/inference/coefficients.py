@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
+from scipy.sparse.linalg import lsqr, norm
 
 from .. import checks
-from ..arrays import Floats
+from ..arrays import Floats, Matrix
 from ..exceptions import warn
 from ..records import labels
 from ..records.fit import Fit, ModelSpec
@@ -40,20 +42,22 @@ def along_path(spec: ModelSpec, linear: Linear) -> pd.DataFrame:
     return pd.DataFrame(values.T, columns=labels.column_index(spec), copy=False)
 
 
-def _root(fit: Fit) -> Floats:
-    mode = fit.estimate.mode
-    return Linear(mode.columns, mode.center, fit.estimate.root).uncentred()
+def _root(fit: Fit) -> Linear:
+    return replace(fit.estimate.mode, coef=fit.estimate.root)
 
 
 @for_each_class(side_by_side)
 def errors(fit: Fit) -> pd.Series:
-    return _by_column(fit, np.linalg.norm(_root(fit), axis=1))
+    root = _root(fit)
+    if isinstance(root.coef, np.ndarray):
+        return _by_column(fit, np.linalg.norm(root.uncentred(), axis=1))
+    return _by_column(fit, norm(root.uncentred_sparsely(), axis=1))
 
 
 @for_each_class(one_under_another)
 def _labelled_root(fit: Fit) -> pd.DataFrame:
     index, columns = labels.column_index(fit.spec), fit.estimate.mode.columns
-    root = pd.DataFrame(labels.spread(fit.spec, columns, _root(fit)), index)
+    root = pd.DataFrame(labels.spread(fit.spec, columns, _root(fit).uncentred()), index)
     if len(index) <= 2000:
         return root
     return root[labels.spread(fit.spec, columns, np.ones(1 + len(columns))) > 0]
@@ -95,16 +99,29 @@ def term_pvalues(fit: Fit) -> dict[int, float]:
     owners, found_p = fit.spec.terms.term_of[found.mode.columns], {}
     for term in np.unique(owners).tolist():
         rows = 1 + np.flatnonzero(owners == term)
-        by_class = found.root[rows].reshape(len(rows), -1, classes).swapaxes(1, 2)
-        root, coef = by_class.reshape(len(rows) * classes, -1), found.mode.coef[rows].ravel()
-        errors = np.linalg.norm(root, axis=1)
-        used = errors > 0  # not the aliased columns
-        steps, _, df, _ = np.linalg.lstsq(
-            root[used] / errors[used, None], coef[used] / errors[used], rcond=1e-10
-        )
-        if len(coef) > 1 and df:
-            found_p[term] = wald_tail(float(steps @ steps) / df, df, found.df)
+        root, coef = found.root[rows], found.mode.coef[rows].ravel()
+        if classes > 1:
+            root = root.reshape(len(rows), -1, classes).swapaxes(1, 2).reshape(len(coef), -1)
+        if len(coef) > 1:
+            steps, df = _shortest_steps(root, coef)
+            if df:
+                found_p[term] = wald_tail(float(steps @ steps) / df, df, found.df)
     return found_p
+
+
+def _shortest_steps(root: Matrix, coef: Floats) -> tuple[Floats, int]:
+    """The shortest z with root z = coef, whose square is Wald's statistic, and the root's rank."""
+    if not isinstance(root, np.ndarray):
+        if root.shape[1] < 2 * root.shape[0]:  # the large factor, which has full rank
+            errors = norm(root, axis=1)
+            scaled = sparse.diags_array(1 / errors) @ root
+            return lsqr(scaled, coef / errors, atol=1e-12, btol=1e-12, conlim=0)[0], len(coef)
+        root = root.toarray()
+    errors = np.linalg.norm(root, axis=1)
+    used = errors > 0  # not the aliased columns
+    scaled = root[used] / errors[used, None]
+    steps, _, rank, _ = np.linalg.lstsq(scaled, coef[used] / errors[used], rcond=1e-10)
+    return steps, int(rank)
 
 
 def wald_tail(statistic: float, df1: int, df2: float) -> float:
@@ -200,15 +217,9 @@ def tidy_average(
     return ratios.as_asked(table, spec, exponentiate)
 
 
-def _uncentred(linear: Linear) -> Any:
-    """The draws as a sparse matrix: a row for the intercept, then one for each drawn column."""
-    intercept = sparse.csr_array(linear.at(np.zeros((1, len(linear.columns)))))
-    return sparse.vstack([intercept, sparse.csr_array(linear.coef)[1:]], format="csr")
-
-
 def _shares(linear: Linear) -> tuple[Floats, Floats]:
     """The shares of the draws in which each coefficient is positive, and is not zero."""
-    coef = _uncentred(linear)
+    coef = linear.uncentred_sparsely()
     return (coef > 0).sum(axis=1) / coef.shape[1], (coef != 0).sum(axis=1) / coef.shape[1]
 
 
@@ -223,7 +234,7 @@ def _ever_in(spec: ModelSpec, draws: Draws) -> tuple[Any, pd.Index]:
             label: own.to_series() for label, own in zip(spec.family.classes, names, strict=True)
         }
         return sparse.vstack(coefs, format="csr"), one_under_another(labelled).index
-    coef, start = _uncentred(draws.linear), int(spec.terms.intercept)
+    coef, start = draws.linear.uncentred_sparsely(), int(spec.terms.intercept)
     ever = 1 + np.flatnonzero((coef[1:] != 0).sum(axis=1))
     places = np.append(np.arange(start), start + draws.linear.columns[ever - 1])
     return coef[np.append(np.arange(start), ever)], labels.column_index(spec)[places]

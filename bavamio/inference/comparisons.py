@@ -92,6 +92,7 @@ class Source:
 
 def of_fit(fit: Fit) -> Source:
     mode, steps = fit.estimate.mode, _STEP * fit.estimate.root
+    steps = steps if isinstance(steps, np.ndarray) else steps.toarray()
     centre = np.tile(mode.coef, steps.shape[1] // mode.classes)
     return Source(fit, replace(mode, coef=np.hstack([mode.coef, centre + steps, centre - steps])))
 

@@ -174,8 +174,7 @@ def predict_one(request: Request, estimate: Estimate) -> pd.Series | pd.DataFram
     mean = request.on_scale(eta)
     if request.interval is None:
         return request.answer(mean, None)
-    spread = Linear(estimate.mode.columns, estimate.mode.center, estimate.root).at(request.X)
-    variance = np.einsum("ij,ij->i", spread, spread)
+    variance = Linear(estimate.mode.columns, estimate.mode.center, estimate.root).squares(request.X)
     if request.interval == "prediction":
         weights = request.row_weights(estimate.mean_weight)
         if not request.spec.family.least_squares:

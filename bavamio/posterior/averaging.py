@@ -90,11 +90,17 @@ def draw(density: Density, states: States, weights: Floats, row_weight: float, s
     states, counts = representatives(density, states, weights)
     drawn = replace(states, modes=None).take(np.repeat(np.arange(len(states)), counts))
     widths, engine = drawn.totals(problem.widths), density.engine()
+    held = np.zeros(DRAWS, dtype=bool)
+    ranks = problem.rank(()) + widths
+    if engine.charge:
+        term = engine.charge[0]
+        held = drawn.totals(1 * (np.arange(problem.n_terms) == term)) > 0
+        ranks = ranks + held * (problem.rank([term]) - problem.rank(()) - problem.widths[term])
     df: Any = engine.df
     chi_squares = np.ones(DRAWS)
     if engine.df:
         if density.slab.kind == Kind.BIC:  # its score counts every row; the noise's law does not
-            df = np.maximum(engine.df * (1 - (m + widths) / problem.count), 1.0)
+            df = np.maximum(engine.df * (1 - ranks / problem.count), 1.0)
         chi_squares = rng.chisquare(df, DRAWS)
     effort = max(CORRECTING / DRAWS / density.pass_cost(widths.mean()), 0.75)
     # Modes that were solved before are near enough, so one pass gives each one's curvature.
@@ -107,6 +113,11 @@ def draw(density: Density, states: States, weights: Floats, row_weight: float, s
         coef = sparse.vstack([sparse.csr_array(fixed), coef], format="csr")
     columns = problem.columns_of(np.unique(states.terms))
     linear = problem.to_data(columns, coef[np.append(np.arange(m), m + columns)])
+    kind, values = density.slab.kind, density.slab.values[drawn.levels]
+    shrinkage = values / (1 + values) if kind == Kind.G else 1.0
+    linear = problem.scattered(
+        linear, held, values * (kind == Kind.RIDGE), variance * shrinkage, rng
+    )
     noise = variance * (engine.dispersion_unit * row_weight if engine.df else 1.0)
     return Draws(replace(linear, coef=_compact(linear.coef)), noise, theta)
 

@@ -18,6 +18,7 @@ from ..records.posterior import BY_TERM, PosteriorSettings
 from ..records.priors import SLABS, Slab, named_slab, ridge_slab
 from ..selection.engine import Engine, Limit, limit_for, log_odds_for, resolve_prior
 from ..selection.problem import Problem
+from ..selection.reduced import problem_for
 from ..selection.stacked import stacked
 from .states import Model, State, States
 
@@ -134,7 +135,7 @@ def make_density(study: Study, settings: Settings, asked: PosteriorSettings) -> 
         if value is not None and slab != owner:
             raise ValueError(f"{name}={value!r} belongs to slab={owner!r}, not to slab={slab!r}.")
     rule = _checked_rule(asked.model_prior)
-    problem = stacked(Problem(study, method=settings.method))
+    problem = stacked(problem_for(study, settings, unshrunk=slab is not None))
     prior, limit = resolve_prior(problem, settings), limit_for(problem, settings.max_size)
     rule = prior.kappa if rule is None else rule
     if rule == BY_TERM:
@@ -147,7 +148,7 @@ def make_density(study: Study, settings: Settings, asked: PosteriorSettings) -> 
     g = None if g is None else checks.number(g, "g", 0)
     a = 3.0 if a is None else checks.number(a, "a", 2)
     # Without a ridge, a model must leave a residual degree of freedom.
-    columns = min(limit.columns, max(problem.count - problem.n_fixed - 1, 0))
+    columns = min(limit.columns, max(problem.count - problem.rank(()) - 1, 0))
     limit = Limit(min(limit.terms, columns), columns)
     return Density(problem, named_slab(slab, problem.nobs, g, a), rule, limit, log_odds)
 

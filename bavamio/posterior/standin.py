@@ -62,6 +62,7 @@ class StandIn:
     sizes: Floats  # the prior on size
     log_odds: Floats  # by term and by level: the priors, with what is known of the stand-in's error
     log_weights: Floats
+    charge: tuple[int, Floats] | None
 
     least_squares = True
 
@@ -84,6 +85,8 @@ class StandIn:
         scoring = slab.kind, slab.values, self.log_weights, 0.0, 0.0, problem.nobs, problem.norm
         evidence = LeastSquares(working, *scoring)
         evidence.favour(self.log_odds)
+        if self.charge:
+            evidence.charge(*self.charge)
         return evidence
 
     def shifted(self, by_term: Floats | float, by_level: Floats | float) -> StandIn:
@@ -142,6 +145,7 @@ def expand(density: Density, coef: Floats, theta: float, objective: float) -> St
         sizes=engine.sizes,
         log_odds=engine.log_odds,
         log_weights=density.slab.log_weights,
+        charge=engine.charge,
     )
 
 

@@ -15,6 +15,11 @@ from ..arrays import Floats, Ints, Matrix, triangular_root
 INTERCEPT = "Intercept"
 
 
+def is_large_factor(width: int, all_columns: int) -> bool:
+    """Whether a factor has so many columns, and so large a share of all, that it is kept sparse."""
+    return width >= 63 and 3 * width > 4 * (all_columns - width)
+
+
 @dataclass(frozen=True, eq=False)
 class Terms:
     """The terms of a model and the columns they own. The intercept is neither."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Matrix
 from ..families import Family
 from .design import Coder, Moments, Rows, Terms
 from .linear import Linear, Lost
@@ -121,7 +121,7 @@ class Estimate:
 
     support: Support  # the free terms
     mode: Linear  # one predictor, over the columns of the free and the included terms
-    root: Floats  # the centred coefficients have covariance root root'
+    root: Matrix  # the centred coefficients have covariance root root'; sparse for a large factor
     sd: Floats  # of the mode's columns
     noise: float  # the dispersion of a row of weight one
     df: float  # of the t distribution; inf for the normal

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats, Ints, Matrix
 
@@ -20,7 +21,7 @@ class Linear:
 
     columns: Ints
     center: Floats
-    coef: Matrix  # dense, or sparse for posterior draws
+    coef: Matrix  # dense, or sparse for posterior draws and a large factor's covariance
     classes: int = 1
 
     def at(self, X: Matrix) -> Floats:
@@ -37,6 +38,17 @@ class Linear:
         coef = np.array(_dense(self.coef))
         coef[0] -= self.center @ coef[1:]
         return coef
+
+    def uncentred_sparsely(self) -> Matrix:
+        """The same as a sparse matrix, by row."""
+        intercept = sparse.csr_array(self.at(np.zeros((1, len(self.columns)))))
+        return sparse.vstack([intercept, sparse.csr_array(self.coef)[1:]], format="csr")
+
+    def squares(self, X: Matrix) -> Floats:
+        """By row of X, the sum of the squared predictors: a variance, if they are a root."""
+        step = max((1 << 21) // max(self.coef.shape[1], 1), 1)
+        parts = (self.at(X[lo : lo + step]) for lo in range(0, max(X.shape[0], 1), step))
+        return np.concatenate([np.einsum("ij,ij->i", part, part) for part in parts])
 
     def split(self, values: Floats) -> Floats:
         """The result of `at` by predictor: each has a value for each row, or each row and class."""

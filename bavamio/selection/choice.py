@@ -16,7 +16,7 @@ from .cautions import FOLDS_FAILED, Caution, held_back
 from .engine import Candidate, Engine, engine_for
 from .folds import make_folds
 from .likelihood import Separation
-from .problem import Problem
+from .reduced import problem_for
 from .search.grid import GRID_POINTS, JointMode, grid_path
 from .search.refined import Refined
 from .search.screening import survey
@@ -42,7 +42,7 @@ def whole_path(
     study: Study, settings: Settings, least: int | None = None, *, shrunk: bool = True
 ) -> Trace:
     """A model of every size up to the limit, or at least up to `least`."""
-    engine, prior = engine_for(Problem(study, method=settings.method), settings)
+    engine, prior = engine_for(problem_for(study, settings), settings)
     if not settings.adaptive:
         return grid_path(engine, prior.tau3)[1]
     if not shrunk:
@@ -64,7 +64,7 @@ def choose(study: Study, settings: Settings, pool: Pool) -> Choice:
         splits = make_folds(study, settings.cv, settings.seed)
         validation = Validation(study, settings, splits, pool)
         study = validation.whole
-    engine, prior = engine_for(Problem(study, method=settings.method), settings)
+    engine, prior = engine_for(problem_for(study, settings), settings)
     rule = _Rule(study, settings, engine, prior, validation)
     if not settings.adaptive:
         return rule.on_grid()

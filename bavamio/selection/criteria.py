@@ -98,7 +98,7 @@ def add_information(study: Study, engine: Engine, trace: Trace) -> None:
         trace.criteria["aic"]
     ).all():  # no likelihood: the deviance stands in, as in the evidence
         deviances = np.maximum(trace.criteria["deviance"], 1e-300)
-        df = engine.df * problem.count / (problem.count - problem.n_fixed)
+        df = engine.df * problem.count / (problem.count - problem.rank(()))
         misfit = df * np.log(deviances / deviances[0])
         for name, price in (("aic", 2.0), ("bic", math.log(problem.count))):
             trace.criteria[name] = misfit + price * np.array(counts)
@@ -114,7 +114,7 @@ def ranks(problem: Problem, supports: Sequence[Support], *, shrunk: bool) -> lis
     A slab gives every column one. Without it, a column that the others span has none.
     """
     columns = [problem.columns_of(problem.renumbered(support)) for support in supports]
-    counts = [problem.n_fixed + len(own) for own in columns]
+    counts = [problem.rank(problem.renumbered(support)) for support in supports]
     used = np.unique(np.concatenate(columns))
     if shrunk or not len(used):
         return counts

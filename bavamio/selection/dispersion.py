@@ -45,7 +45,8 @@ def _measure(problem: Problem, evidence: Evidence) -> float:
         larger = evidence.mode(more.tolist(), 0, None, 0.0, True)
         statistics = _statistics(problem, more, larger.coef)
         # The best of p noise columns lowers the deviance by about 2 log p dispersions.
-        chance = 2 * (len(larger.coef) - len(mode.coef) + count * math.log(problem.n_terms))
+        added = problem.rank(more.tolist()) - problem.rank(terms.tolist())
+        chance = 2 * (added + count * math.log(problem.n_terms))
         if deviance - statistics[0] < 0.7 * chance * pearson / problem.count:
             break
         terms, mode, (deviance, pearson) = more, larger, statistics

@@ -45,7 +45,7 @@ def limit_for(problem: Problem, max_size: int | None) -> Limit:
     problem = stacked(problem)
     if max_size is not None:
         return Limit(min(max_size, problem.n_terms), problem.n_columns)
-    room = max(problem.count - problem.n_fixed - 1, 0)
+    room = max(problem.count - problem.rank(()) - 1, 0)
     columns = problem.n_columns if problem.n_columns <= room else min(problem.count // 2, room)
     return Limit(min(problem.n_terms, columns), columns)
 
@@ -75,7 +75,7 @@ class Engine:
         log_odds: Floats | None = None,
     ) -> None:
         problem = stacked(problem)
-        self.problem, self.slab, self.limit = problem, slab, limit
+        self.problem, self.slab, self.rule, self.limit = problem, slab, rule, limit
         self.sizes = size_prior(problem.n_terms, limit.terms, rule)
         space = Space(
             problem.starts, problem.parent_starts, problem.parents, self.sizes, limit.columns
@@ -83,7 +83,7 @@ class Engine:
         self.df = self.extra = 0.0
         family = problem.family
         if family.dispersed and not family.own_scale:
-            self.df = problem.count - problem.n_fixed + (slab.free_mean and problem.intercept)
+            self.df = problem.count - problem.rank(()) + (slab.free_mean and problem.intercept)
             self.df = problem.count if slab.kind == Kind.BIC else self.df
             self.df *= _deviance_share(problem, space)
             self.df = max(self.df + 2 * slab.tau1, 1e-9)
@@ -92,6 +92,10 @@ class Engine:
         self.working = self.evidence.working
         self.log_odds = np.zeros(problem.n_terms) if log_odds is None else log_odds
         self.evidence.favour(self.log_odds)
+        self.evidence.credit(problem.credit(slab))
+        self.charge = problem.charge(slab)
+        if self.charge:
+            self.evidence.charge(*self.charge)
         self.loaded: Ints = np.zeros(0, dtype=np.intp)
 
     @property
@@ -99,6 +103,19 @@ class Engine:
         """The dispersion, for a row of the mean weight, that is one in standard units."""
         problem = self.problem
         return problem.unit**2 if problem.family.least_squares else problem.units.dispersion
+
+    def about(self, terms: Sequence[int], level: int | None = None) -> Engine:
+        """An engine that is exact for this model, at a level or else at its most probable one."""
+        if type(self.problem).about is Problem.about:
+            return self
+        weights = self.evidence.scores(terms, rough=True) + self.slab.log_weights
+        ranked = np.argsort(-weights, kind="stable")[:3]
+        levels = ranked[weights[ranked] > weights.max() - 20].tolist()
+        levels = levels if level is None else list(dict.fromkeys([level, *levels]))
+        problem = self.problem.about(self.problem.original(terms), self.slab, levels)
+        if problem is self.problem:
+            return self
+        return Engine(problem, self.slab, self.rule, self.limit, self.log_odds)
 
     def load(self, terms: Ints) -> None:
         """Make these terms and their parents the working set."""

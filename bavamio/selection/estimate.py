@@ -13,7 +13,7 @@ from ..records.fit import Estimate, Study, Trace
 from ..records.priors import Prior, ridge_slab
 from . import criteria
 from .engine import Engine, Limit
-from .problem import Problem
+from .problem import Problem, Spread
 
 
 def estimate(
@@ -35,7 +35,7 @@ def estimate(
     mode = mode.over(study.spec.terms.columns_of(support + study.spec.included))
     mode = replace(mode, center=problem.center[mode.columns])
     fit = criteria.fits(study, mode)[0]
-    measures = criteria.measure(study, problem.n_fixed + len(columns), theta, fit)
+    measures = criteria.measure(study, problem.rank(terms), theta, fit)
     mean_weight = _mean_weight(data)
     Z = problem.columns.gather(columns)
     m, df = problem.n_fixed, math.inf
@@ -43,7 +43,7 @@ def estimate(
         information = np.eye(m + len(columns))
         information[m:, m:] = Z.T @ Z
         objective = engine.evidence.mode(terms, engine.slab.level(lam)).objective
-        df = problem.count - m + 2 * prior.tau1
+        df = problem.count - problem.rank(()) + 2 * prior.tau1
         variance = (max(objective, 0.0) + engine.extra) / df
         noise = variance * engine.dispersion_unit * (mean_weight or 1.0)
     else:
@@ -58,10 +58,11 @@ def estimate(
     ridge[:m] = 0.0 if family.least_squares else 1e-13 * problem.norm
     values, vectors = np.linalg.eigh(information + np.diag(ridge))
     root = vectors * np.sqrt(variance / np.maximum(values, 1e-15 * values.max(initial=0.0)))
+    spread = Spread(root, lam, variance, None if family.least_squares else fit, theta)
     found = Estimate(
         support=support,
         mode=mode,
-        root=problem.to_data(columns, root, mode.columns).coef,
+        root=problem.covariance_root(terms, mode.columns, spread),
         sd=problem.sd[mode.columns],
         noise=noise,
         df=df,

@@ -20,12 +20,13 @@ from .engine import Engine, engine_for
 from .estimate import estimate
 from .folds import plain_folds
 from .likelihood import Separation
-from .problem import Problem, with_parents_among
+from .problem import with_parents_among
+from .reduced import problem_for
 from .search.verdict import log_evidence
 
 
 def _engine(setup: Setup, purpose: str) -> tuple[Engine, Prior]:
-    problem = Problem(setup.need_study(purpose), method=setup.settings.method)
+    problem = problem_for(setup.need_study(purpose), setup.settings)
     return engine_for(problem, setup.settings)
 
 
@@ -43,13 +44,17 @@ def _finish(
     study = setup.need_study("A fit")
     if not point.lam.any():  # a maximum likelihood fit, if there is one
         criterion, terms = setup.settings.select, engine.problem.renumbered(point.supports[0])
-        plain = likelihood.criterion_engine(study, engine, criterion)
+        plain = likelihood.criterion_engine(study, engine, criterion).about(terms, 0)
         model = plain.solve(terms, 0)
         if likelihood.separation(plain, model) is Separation.NONE:
             found, eta = likelihood.plain_estimate(study, plain, model, under_slab=engine)
             return Fit(setup, trace, with_warnings(study, engine, found, eta, cautions), rule, eta)
         cautions = [*cautions, likelihood.separated(criterion, Separation.PARTIAL)]
         point = _at_best_level(engine, terms)
+    terms, level = engine.problem.renumbered(point.supports[0]), engine.slab.level(point.lam[0])
+    exact = engine.about(terms, level)
+    if exact is not engine:
+        engine, point, log_factor = exact, exact.trace([exact.solve(terms, level)], True), None
     found, eta = estimate(study, engine, prior, point, log_factor)
     return Fit(setup, trace, with_warnings(study, engine, found, eta, cautions), rule, eta)
 
@@ -171,10 +176,9 @@ def log_bayes_factors(study: Study, settings: Settings, supports: Sequence[Suppo
     """Of each set of terms, against the intercept and the included terms."""
     # A power without its lower terms is scored as it was typed.
     studies = [with_parents_among(study, terms) for terms in supports]
-    engines = {
-        own: engine_for(Problem(own, method=settings.method), settings)[0] for own in set(studies)
-    }
-    return [
-        engines[own].log_bayes_factor(engines[own].problem.renumbered(terms))
-        for own, terms in zip(studies, supports, strict=True)
+    engines = {own: engine_for(problem_for(own, settings), settings)[0] for own in set(studies)}
+    models = [
+        (engines[own], engines[own].problem.renumbered(support))
+        for own, support in zip(studies, supports, strict=True)
     ]
+    return [engine.about(terms).log_bayes_factor(terms) for engine, terms in models]

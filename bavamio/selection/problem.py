@@ -10,18 +10,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from .._core.columns import Columns, independent_columns
 from .._core.losses import Loss
-from ..arrays import Floats, Ints, Matrix, take_columns
+from ..arrays import Flags, Floats, Ints, Matrix, take_columns
 from ..families import Outcome
 from ..records.design import Moments
 from ..records.fit import ModelSpec, Study, Support
 from ..records.linear import Linear, Lost
+from ..records.priors import Slab
 from .standard.scaling import Combinations, Parents, RawColumns, Whitened, own_parts, ranges, whiten
 from .standard.solver_rows import (
     from_moments,
@@ -37,6 +38,16 @@ _STORED = 1e-15  # bounds the rounding of a stored value, as a share of it
 _ALIASED = 1e-7  # R's tolerance: the share of a column's norm that the others must leave
 _PRODUCTS = 1 << 16  # cross-products formed at a time: they stay in cache for their scaling
 _WORK = 1 << 30  # multiplications between two checks for Ctrl-C
+
+
+class Spread(NamedTuple):
+    """A model's posterior about its mode."""
+
+    root: Floats  # of the covariance of its standard coefficients
+    lam: float
+    variance: float  # the dispersion, in standard units
+    eta: Floats | None  # a GLM's linear predictor
+    theta: float
 
 
 class Problem:
@@ -75,14 +86,17 @@ class Problem:
         included = spec.terms.columns_of(spec.included) if spec.included else np.zeros(0, np.intp)
         self._fix(included, live)
         if self.family.dispersed and self.n_fixed >= self.count:
-            raise ValueError(
-                f"The intercept and the included terms have {self.n_fixed} independent columns, "
-                f"which fit {self.count} rows exactly and leave nothing to estimate the noise "
-                "from. Include fewer terms, and let the others be selected."
-            )
+            raise self.saturated(self.n_fixed)
         self.live = live
         self._free()
         self.unit = self._scale_response()
+
+    def saturated(self, columns: int) -> ValueError:
+        return ValueError(
+            f"The intercept and the included terms have {columns} independent columns, "
+            f"which fit {self.count} rows exactly and leave nothing to estimate the noise "
+            "from. Include fewer terms, and let the others be selected."
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in self.__dict__.items() if k not in ("columns", "raw")}
@@ -249,6 +263,10 @@ class Problem:
         """The number of columns that these terms have."""
         return len(terms) if self.n_columns == self.n_terms else int(self.widths[list(terms)].sum())
 
+    def rank(self, terms: Sequence[int]) -> int:
+        """The coefficients of the model with these terms, the fixed ones too."""
+        return self.n_fixed + self.width(terms)
+
     def with_parents(self, terms: Ints) -> Ints:
         """The terms in their order, each once, and then the parents that they lack."""
         if len(self.parents):
@@ -355,6 +373,30 @@ class Problem:
         else:
             M = sparse.coo_array(parts, shape=shape).tocsr()
         return Linear(raw, self.center[raw], M @ coef)
+
+    def covariance_root(self, terms: Sequence[int], raw: Ints, spread: Spread) -> Matrix:
+        """Of a model's coefficients in the data's units, over the columns `raw`."""
+        return self.to_data(self.columns_of(terms), spread.root, raw).coef
+
+    # A problem that only stands for its study (see `reduced`) changes the next four.
+
+    def about(self, support: Support, slab: Slab, levels: list[int]) -> Problem:
+        """A problem in which this model's mode is exact, at the first of these levels at least."""
+        return self
+
+    def credit(self, slab: Slab) -> float:
+        """By how much the kernels overrate the empty model."""
+        return 0.0
+
+    def charge(self, slab: Slab) -> tuple[int, Floats] | None:
+        """A term with columns that the kernels never see, and what they add to a score by level."""
+        return None
+
+    def scattered(
+        self, draws: Linear, held: Flags, lams: Floats, variances: Floats, rng: np.random.Generator
+    ) -> Linear:
+        """Posterior draws, with the uncertainty of those columns added where the term is `held`."""
+        return draws
 
     @cached_property
     def lost(self) -> Lost | None:

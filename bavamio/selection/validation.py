@@ -15,7 +15,7 @@ from ..records.fit import Settings, Study, Trace
 from .criteria import predictors, squared_errors
 from .engine import engine_for
 from .folds import Split, training_study
-from .problem import Problem
+from .reduced import problem_for
 from .search.grid import grid_path
 from .search.refined import Refined
 from .standard.solver_rows import is_tall, reduce_rows
@@ -95,7 +95,7 @@ def _fold_errors(
 ) -> tuple[Floats, bool]:
     """The loss on each test part at each point (a size, or a psi), and whether all converged."""
     study = training_study(study, train)
-    engine, prior = engine_for(Problem(study, train, method=settings.method), settings)
+    engine, prior = engine_for(problem_for(study, settings, train), settings)
     if settings.adaptive:
         search = Refined(engine, prior.tau3, settings.seed)
         search.run(int(points.max()))

@@ -19,7 +19,7 @@ from ..selection.choice import RULES
 from . import archive, entries, posteriors, survival
 from .archive import Reader
 from .entries import State
-from .matrices import linear_from_dict
+from .matrices import linear_from_dict, root_from_dict
 from .stored_data import data_from_dict
 
 _CRITERIA = ("psi", "log_posterior", "log_bayes_factor", "deviance", "aic", "bic", "ebic")
@@ -161,7 +161,7 @@ def _estimate(file: Reader, state: State, spec: ModelSpec) -> Estimate:
     return Estimate(
         support=support,
         mode=mode,
-        root=file.floats(state["root"], len(mode.coef), None),
+        root=root_from_dict(file, state["root"], len(mode.coef)),
         sd=file.floats(state["sd"], len(mode.columns)),
         noise=float(state["noise"]),
         df=float(state["df"]),

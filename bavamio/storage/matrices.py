@@ -37,6 +37,13 @@ def matrix_from_dict(file: Reader, state: Any, count: int, width: int) -> Matrix
     return X
 
 
+def root_from_dict(file: Reader, state: Any, count: int) -> Matrix:
+    """A covariance's root, which may have any number of columns."""
+    if isinstance(state, str):
+        return file.floats(state, count, None)
+    return matrix_from_dict(file, state, count, len(file.array(state["indptr"], "iu", None)) - 1)
+
+
 def linear_to_dict(linear: Linear) -> dict[str, Any]:
     return {"columns": linear.columns, "center": linear.center, "coef": matrix_to_dict(linear.coef)}
 

@@ -89,6 +89,10 @@ def survey(engine: Engine, model: Candidate, *, moves: bool = True) -> Outlook:
         swaps = np.maximum.reduceat(swaps, problem.starts[:-1])
     # Equal gains must tie, such as a held term's zero, or rounding error would rank them.
     adds, swaps = np.round(np.array([problem.by_term(adds), swaps]) + engine.log_odds, 6)
+    if engine.charge:
+        term, charges = engine.charge
+        adds[term] += charges[model.level]
+        swaps[term] += charges[model.level]
     return Outlook(adds, swaps, gradient, curve, curvature, noise)
 
 
