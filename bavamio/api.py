@@ -33,7 +33,8 @@ def _build(
 ) -> M:
     caller = sys._getframe(3)  # past the public function, and its wrapper that gives the hints
     env = ChainMap(dict(caller.f_locals), caller.f_globals)
-    design = from_formula(formula, data, response=family.response, env=env, **options)
+    kinds: Any = {"response": family.response, "linear": family.least_squares}
+    design = from_formula(formula, data, env=env, **kinds, **options)
     model = kind.__new__(kind)
     model._hold(design, family, include, heredity)
     return model

@@ -61,6 +61,20 @@ cdef class Loss:
         return result
 
 
+cdef class Squares(Loss):
+    """Half the weighted squares, for the rows that stand for another loss's quadratic."""
+
+    cdef double evaluate(
+        self, idx lo, idx hi, const double* eta, double* score, double* curve
+    ) noexcept nogil:
+        cdef double total = 0
+        cdef idx i
+        for i in range(lo, hi):
+            score[i], curve[i] = self.w[i] * (self.y[i] - eta[i]), self.w[i]
+            total += 0.5 * score[i] * (self.y[i] - eta[i])
+        return total
+
+
 cdef class Logit(Loss):
     cdef double evaluate(
         self, idx lo, idx hi, const double* eta, double* score, double* curve

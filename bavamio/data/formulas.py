@@ -37,6 +37,7 @@ def from_formula(
     *,
     response: str = "number",
     binomial: bool = False,
+    linear: bool = True,
     weights: Any = None,
     offset: Any = None,
     exposure: Any = None,
@@ -46,7 +47,8 @@ def from_formula(
 ) -> Design:
     """The design for a formula and a family's kind of response.
 
-    `env` holds the caller's variables; only those used are kept.
+    `env` holds the caller's variables; only those used are kept. Of a Dask DataFrame, a `linear`
+    model needs nothing but cross-products.
     """
     response = "binary" if binomial else response
     check_formula(formula)
@@ -55,7 +57,7 @@ def from_formula(
     given = {"weights": weights, "offset": offset, "exposure": exposure}
     if library_of(data) in ("dask", "dask_expr"):
         data = rows.dask_subset(data, subset, missing, env)
-        return from_dask(formula, data, response != "number", given, missing, env)
+        return from_dask(formula, data, response, given, missing, env, linear=linear)
     table = Table.of(data)
     sources = rows.sources_of(given)
     plan = Plan(formula, table, sources.values())

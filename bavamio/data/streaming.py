@@ -1,7 +1,8 @@
 """A design from a Dask DataFrame: one pass reduces its rows to means and cross-products.
 
 Which levels are in use is known only after the pass. So it gives every level of every factor a
-column, and the contrasts are applied afterwards, to the cross-products.
+column, and the contrasts are applied afterwards, to the cross-products. A GLM also keeps the
+means of making further passes.
 """
 
 from __future__ import annotations
@@ -9,29 +10,28 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from numbers import Real
-from operator import add
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, safe_root, stacked_root, triangular_root
+from ..formula.evaluate import warn_of_undefined
 from ..formula.functions.contrasts import Coding
 from ..formula.limits import MAX_STREAMED
 from ..formula.plan import Plan
 from ..frames.table import Table
-from ..frames.values import Factor, as_factor, conform, take
-from ..records.design import Design, Moments
+from ..frames.values import Block, Factor, as_factor, conform
+from ..records.design import Design, Moments, Stream, prior_weights
 from . import rows
+from .chunks import ChunkReader, over_chunks, over_rows
 from .coder import FormulaCoder
 from .layout import Layout
-from .reading import Reading, find_gaps, kept_rows, read
+from .reading import Reading, read
 
-_FAN_IN = 8
 _QR_CELLS = 1 << 17  # they stay in cache
-_CHUNK_CELLS = 4_000_000  # of the model matrix at one time: 32 MB, however large a partition is
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,10 @@ class _Summary:
     given: int
     missing: int
     gaps: Counter[str]
+    undefined: Counter[str]  # by expression: the rows where it has its inputs, and no value
     seen: dict[int, Ints]  # for each factor, the rows kept at each level
+    extremes: Floats  # of the response
+    weight: float  # the sum of the weights, without any trials
 
     def __add__(self, other: _Summary) -> _Summary:
         origin = self.origin if self.moments.count else other.origin
@@ -53,7 +56,10 @@ class _Summary:
             self.given + other.given,
             self.missing + other.missing,
             self.gaps + other.gaps,
+            self.undefined + other.undefined,
             {v: counts + other.seen[v] for v, counts in self.seen.items()},
+            _extremes(np.append(self.extremes, other.extremes)),
+            self.weight + other.weight,
         )
 
 
@@ -76,72 +82,33 @@ def _moments(Z: Floats, weights: Floats | None, factored: bool) -> tuple[Floats,
     return origin, Moments(count, float(w.sum()), float(np.log(w).sum()), mean, cross, root)
 
 
-@dataclass(frozen=True, eq=False)
-class _Pass:
-    """What each worker is sent."""
-
-    reading: Reading  # of no rows
-    layout: Layout  # with a column for every level
-    given: Mapping[str, Any]
-    factored: bool  # whether the moments need a root, as products and powers do
-
-    def __call__(self, partition: pd.DataFrame) -> _Summary:
-        step = max(_CHUNK_CELLS // (sum(self.layout.widths) + 1), 1_000)
-        starts = range(0, max(len(partition), 1), step)
-        return reduce(add, (self.summarise(partition.iloc[i : i + step]) for i in starts))
-
-    def summarise(self, frame: pd.DataFrame) -> _Summary:
-        table, layout, empty = Table.of(frame), self.layout, self.reading
-        reading = replace(
-            empty,
-            y=empty.response.read(table, True),
-            values={v: layout.variables[v].read(table, True) for v in empty.values},
-            offsets=[(own, own.read(table, True)) for own, _ in empty.offsets],
-            subtracted=[
-                (own, own.read(table, True) if own.recipe else None) for own, _ in empty.subtracted
-            ],
-        )
-        plain = reading.plain
-        block = table.block([str(layout.variables[v].column) for v in plain])
-        extras = rows.read_extras(table, self.given)
-        response = (reading.response.label, reading.y)
-        sifted = rows.sift(response, extras, find_gaps(reading, table, block))
-        positions = np.flatnonzero(sifted.keep)
-        values = {v: take(value, positions) for v, value in reading.values.items()}
-        block = kept_rows(block, positions)
-        X = layout.dense_matrix(range(len(layout.terms)), plain, block, values)
-        offsets = [own.coded(take(value, positions))[:, 0] for own, value in reading.offsets]
-        kept = rows.gather(X, response, extras, offsets, table, positions)[0]
-        y = kept.y if kept.offset is None else kept.y - kept.offset
-        seen = {
-            v: np.bincount(conform(values[v], coding.levels, None), minlength=len(coding.levels))
-            for v in values
-            if (coding := layout.variables[v].coding)
-        }
-        gaps = Counter({label: int(mask.sum()) for label, mask in sifted.gaps.items()})
-        origin, moments = _moments(np.column_stack([X, y]), kept.weights, self.factored)
-        return _Summary(origin, moments, table.rows, int(sifted.missing.sum()), gaps, seen)
+def _extremes(y: Floats) -> Floats:
+    """The least, the largest, and one that is not a whole number if there is any."""
+    return np.unique([y.min(), y.max(), *y[y != np.round(y)][:1]]) if len(y) else y
 
 
-def _boxed(partition: pd.DataFrame, job: _Pass) -> pd.Series:
-    return pd.Series([job(partition)], dtype=object)
-
-
-def _total(*summaries: _Summary) -> _Summary:
-    return reduce(add, summaries)
-
-
-def _run(job: _Pass, data: Any) -> _Summary:
-    from dask import delayed
-
-    # Dask fuses this with the task that reads a partition, so that partitions cannot pile up.
-    summaries = data.map_partitions(_boxed, job, meta=(None, object), enforce_metadata=False)
-    parts = [part.iloc[0] for part in summaries.to_delayed()]
-    while len(parts) > 1:
-        groups = range(0, len(parts), _FAN_IN)
-        parts = [delayed(_total, pure=False)(*parts[i : i + _FAN_IN]) for i in groups]
-    summary: _Summary = parts[0].compute()
-    return summary
+def _summarise(reader: ChunkReader, factored: bool, linear: bool, frame: pd.DataFrame) -> _Summary:
+    """`factored` says that the moments need a root, as products and powers do."""
+    chunk, layout = reader(frame), reader.layout
+    kept, sifted = chunk.rows, chunk.sifted
+    y = kept.y - kept.offset if linear and kept.offset is not None else kept.y
+    seen = {
+        v: np.bincount(conform(value, coding.levels, None), minlength=len(coding.levels))
+        for v, value in chunk.values.items()
+        if (coding := layout.variables[v].coding)
+    }
+    weighted = kept.weights is not None or kept.trials is not None
+    weights = prior_weights(kept) if weighted else None
+    return _Summary(
+        *_moments(np.column_stack([kept.X, y]), weights, factored),
+        given=len(frame),
+        missing=int(sifted.missing.sum()),
+        gaps=Counter({label: int(mask.sum()) for label, mask in sifted.gaps.items()}),
+        undefined=chunk.undefined(),
+        seen=seen,
+        extremes=_extremes(y),
+        weight=float(len(y) if kept.weights is None else kept.weights.sum()),
+    )
 
 
 def _columns_used(reading: Reading, given: Mapping[str, Any]) -> set[str]:
@@ -166,12 +133,25 @@ def _empty_table(data: Any) -> Table:
     return table
 
 
-def _check_streamable(reading: Reading) -> None:
-    if isinstance(reading.y, Factor) and reading.y.kind != "logical":
+def _event(reading: Reading, kind: str) -> str | None:
+    """The level that a response of labels counts. Other labels than two known ones are refused."""
+    name, y = reading.response.label, reading.y
+    if not isinstance(y, Factor):
+        rows.check_response(name, y, binomial=kind == "binary")
+        return None
+    if y.kind == "logical":
+        return "True"
+    if kind != "binary":
+        raise ValueError(f"The response {name!r} must hold numbers. Convert it with astype.")
+    if y.kind == "text" or len(y.levels) != 2:
         raise ValueError(
-            f"The response {reading.response.label!r} must hold numbers. Convert it with astype."
+            f"The response {name!r} of a Dask DataFrame must have two known levels. Name the "
+            f"event, as in I({name} == 'yes')."
         )
-    rows.check_response(reading.response.label, reading.y, binomial=False)
+    return None if y.levels == (0, 1) else str(y.levels[1])
+
+
+def _check_levels_known(reading: Reading) -> None:
     for v, value in reading.values.items():
         if isinstance(value, Factor) and value.kind == "text":
             own = reading.variables[v]
@@ -226,16 +206,18 @@ def _recoded(moments: Moments, full: Layout, final: Layout) -> Moments:
 def from_dask(
     formula: str,
     data: Any,
-    binomial: bool,
+    response: str,
     given: Mapping[str, Any],
     missing: str,
     env: Mapping[str, Any],
+    *,
+    linear: bool,
 ) -> Design:
     if not isinstance(getattr(data, "_meta", None), pd.DataFrame):
         raise TypeError(f"data must be a Dask DataFrame, not a Dask {type(data).__name__}.")
-    if binomial:
+    if response in ("classes", "survival"):
         raise ValueError(
-            "Only the Gaussian family can be streamed from a Dask DataFrame. "
+            "A survival or multinomial model cannot be streamed from a Dask DataFrame. "
             "Call .compute() on the data, or on a sample of it."
         )
     for argument, source in given.items():
@@ -248,12 +230,17 @@ def from_dask(
     sources = rows.sources_of(given)
     reading = read(Plan(formula, table, sources.values()), formula, env, streaming=True)
     rows.read_extras(table, given)
-    _check_streamable(reading)
+    event = _event(reading, response)
+    _check_levels_known(reading)
     full = _every_level(reading)
     used = _columns_used(reading, given)
     table.require_unique(list(used))
     wanted = [label for label, name in zip(data.columns, table.names, strict=True) if name in used]
-    total = _run(_Pass(reading, full, given, bool(full.describe().parents)), data[wanted])
+    data, reader = data[wanted], ChunkReader(reading, full, given)
+    summarise = partial(_summarise, reader, bool(full.describe().parents), linear)
+    total: _Summary = over_chunks(summarise, data, reader.step)
+    for text, count in total.undefined.items():
+        warn_of_undefined(text, count)
     rows.report_drop(total.gaps, total.given, total.missing, total.moments.count, missing)
 
     levels = {}
@@ -264,7 +251,14 @@ def from_dask(
     coder = FormulaCoder(layout, [own.recipe for own, _ in reading.offsets if own.recipe], sources)
     moments = _recoded(replace(total.moments, mean=total.origin + total.moments.mean), full, layout)
     name = reading.response.label
-    event = "True" if isinstance(reading.y, Factor) else None
+    if not linear:
+        moments = Stream(
+            **vars(moments),
+            total=partial(over_rows, data, replace(reader, layout=layout)),
+            extremes=total.extremes,
+            weighted=given["weights"] is not None or isinstance(reading.y, Block),
+            counted=total.weight / moments.count,
+        )
     return Design(
         layout.describe(), coder, moments, formula, name, event, total.given, total.missing
     )

@@ -232,9 +232,10 @@ class Family(ABC):
 
 def refuse_outside(family: Family, y: Floats, name: str, wrong: Any, rule: str) -> None:
     if wrong.any():
+        where = f" in one of {wrong.sum():,} such rows" if wrong.sum() > 1 else " in some row"
         raise ValueError(
-            f"A {family.name} response must {rule}, but {name!r} is {y[wrong][0]:g} in one of "
-            f"{wrong.sum():,} such rows. Correct those rows, or choose another family."
+            f"A {family.name} response must {rule}, but {name!r} is {y[wrong][0]:g}{where}. "
+            "Correct the data, or choose another family."
         )
 
 

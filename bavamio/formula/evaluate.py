@@ -36,13 +36,21 @@ def fit_expression(
         undefined &= np.isnan(value.time + value.status)
     if table.chosen is not None:
         undefined &= table.chosen
-    if undefined.any() and not {"NA", "np.nan"} & set(node.names()):
-        warn(
-            f"{shorten(node.text)} is undefined in {counted(int(undefined.sum()), 'row')}, as for "
-            "the log of a negative number or a value outside the breaks. They count as missing.",
-            DataWarning,
-        )
+    if undefined.any() and not asks_for_gaps(node):
+        warn_of_undefined(node.text, int(undefined.sum()))
     return value, fit.recipe
+
+
+def asks_for_gaps(node: Node) -> bool:
+    return bool({"NA", "np.nan"} & set(node.names()))
+
+
+def warn_of_undefined(text: str, count: int) -> None:
+    warn(
+        f"{shorten(text)} is undefined in {counted(count, 'row')}, as for the log of a negative "
+        "number or a value outside the breaks. They count as missing.",
+        DataWarning,
+    )
 
 
 def rows_where(condition: str, table: Table, env: Mapping[str, Any]) -> Mask:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
@@ -161,6 +161,17 @@ class Moments:
             self.cross + other.cross + np.outer(step, step * share),
             root,
         )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stream(Moments):
+    """A GLM's rows, which are never all in memory. The moments are those of [X, y]."""
+
+    total: Callable[[Callable[[Rows], Any]], Any]  # one pass: the sum of a function of some rows
+    extremes: Floats  # the least y, the largest, and one that is not whole if there is any
+    weighted: bool  # whether the rows have weights or trials
+    counted: float  # the mean of the weights, without the trials
+    known: dict[Any, Any] = field(default_factory=dict)  # what earlier passes found
 
 
 @dataclass(frozen=True, eq=False)

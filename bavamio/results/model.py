@@ -14,7 +14,7 @@ from ..inference import habits
 from ..inference.exposure import adjust
 from ..messages import listing
 from ..parallel import Pool
-from ..records.design import Design, Moments, Terms
+from ..records.design import Design, Moments, Stream, Terms
 from ..records.fit import ModelSpec, Settings, Setup, Study, Support
 from ..records.priors import Prior, check_prior
 from ..selection.choice import RULES
@@ -39,12 +39,15 @@ def _with_parents(terms: Terms, given: Collection[int], implied: bool = True) ->
 
 def _check_response(design: Design, family: Family) -> None:
     data, name = design.data, design.response
-    if isinstance(data, Moments):
-        if not family.least_squares:
-            raise ValueError(
-                f"A {family.name} model needs the rows, and a Dask DataFrame is kept only as "
-                "cross-products. Use ols, or fit data that are in memory."
-            )
+    if isinstance(data, Moments) and family.own_scale:
+        raise ValueError(
+            f"A {family.name} model needs the rows in memory. Call .compute() on the Dask "
+            "DataFrame, or on a sample of it."
+        )
+    if isinstance(data, Stream):
+        family.check(data.extremes, name, data.weighted)
+        count, value, constant = data.count, data.extremes[0], len(data.extremes) == 1
+    elif isinstance(data, Moments):
         count, value = data.count, data.mean[-1]
         constant = count > 0 and data.cross[-1, -1] <= data.weight * (1e-15 * value) ** 2
     else:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -16,6 +17,7 @@ from ..records.design import prior_weights
 from ..records.fit import Estimate, Study
 from .criteria import pearson
 from .engine import Engine
+from .reduced import Expanded
 
 Caution = tuple[str, type[BavamioWarning]]
 
@@ -58,8 +60,18 @@ def with_warnings(
         )
     cautions = [*known, *_blurred(study, engine)]
     if eta is not None:
+        rows = study.rows("A check of dispersion")
+        weight = 1.0 if rows.weights is None else float(rows.weights.mean())
+        statistic = partial(pearson, study, eta, found.theta)
         cautions += _weights(study) + _separation(study, engine)
-        cautions += _overdispersion(study, found, eta) + _outliers(study, found, eta)
+        cautions += _overdispersion(study, found, rows.y, weight, statistic)
+        cautions += _outliers(study, found, eta)
+    elif isinstance(engine.problem, Expanded):
+        stream, sums = engine.problem.streamer.stream, engine.problem.sums
+        cautions += _separation(study, engine)
+        cautions += _overdispersion(
+            study, found, stream.extremes, stream.counted, lambda: sums.pearson
+        )
     for caution in cautions:
         warn(*caution)
     return replace(found, cautions=tuple(message for message, _ in cautions))
@@ -125,15 +137,16 @@ def _separation(study: Study, engine: Engine) -> list[Caution]:
     return [(message, DataWarning)]
 
 
-def _overdispersion(study: Study, found: Estimate, eta: Floats) -> list[Caution]:
-    rows, family = study.rows("A check of dispersion"), study.spec.family
+def _overdispersion(
+    study: Study, found: Estimate, y: Floats, mean_weight: float, measure: Callable[[], float]
+) -> list[Caution]:
+    """`measure` gives Pearson's statistic."""
+    family = study.spec.family
     df = float(found.measures.nobs - found.measures.rank)
-    remedy = family.overdispersion_remedy(rows.y)
+    remedy = family.overdispersion_remedy(y)
     if df <= 0 or remedy is None:
         return []
-    statistic = pearson(study, eta, found.theta)
-    if rows.weights is not None and _whole(rows.y):  # then the weights count rows
-        statistic /= rows.weights.mean()
+    statistic = measure() / (mean_weight if _whole(y) else 1.0)  # then the weights count rows
     if statistic < 1.5 * df or special.chdtrc(df, statistic) > 1e-3:
         return []
     message = (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .cautions import FOLDS_FAILED, Caution, held_back
 from .engine import Candidate, Engine, engine_for
 from .folds import make_folds
 from .likelihood import Separation
-from .reduced import problem_for
+from .reduced import Expanded, problem_for
 from .search.grid import GRID_POINTS, JointMode, grid_path
 from .search.refined import Refined
 from .search.screening import survey
@@ -24,6 +24,7 @@ from .search.verdict import most_probable, path_through
 from .validation import Validation
 
 RULES = ("posterior", "bayes_factor", "cv", "cv_1se", "aic", "bic", "ebic", "map")
+ROUNDS = 5  # of passes that confirm a streamed GLM's choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,32 @@ def choose(study: Study, settings: Settings, pool: Pool) -> Choice:
         study = validation.whole
     engine, prior = engine_for(problem_for(study, settings), settings)
     rule = _Rule(study, settings, engine, prior, validation)
+    return _confirmed(rule, pool) if isinstance(engine.problem, Expanded) else _apply(rule, pool)
+
+
+def _confirmed(rule: _Rule, pool: Pool) -> Choice:
+    """Choose on a quadratic, then again on the one at the choice's own mode, until they agree.
+
+    If the choices go round in a circle, the best by its exact score is taken.
+    """
+    study, select = rule.study, rule.settings.select
+    choice, exact = _apply(rule, pool), dict[frozenset[int], tuple[float, Choice]]()
+    while frozenset(choice.model.terms) not in exact and len(exact) < ROUNDS:
+        terms, judge = tuple(sorted(choice.model.terms)), choice.engine
+        if not choice.trace.lam.any():
+            judge = likelihood.criterion_engine(study, judge, select)
+        judge = judge.about(terms, choice.model.level)
+        engine = engine_for(judge.problem, rule.settings)[0]
+        value = judge.log_bayes_factor(terms) + judge.log_prior(terms)
+        exact[frozenset(terms)] = value, replace(choice, engine=engine)
+        choice = _apply(replace(rule, engine=engine), pool)
+        if set(choice.model.terms) == set(terms):
+            return choice
+    return max(exact.values(), key=lambda pair: pair[0])[1]
+
+
+def _apply(rule: _Rule, pool: Pool) -> Choice:
+    settings = rule.settings
     if not settings.adaptive:
         return rule.on_grid()
     if settings.select == "posterior":

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,6 +17,7 @@ from ..records.fit import Measures, Study, Support, Trace
 from ..records.linear import Linear
 from .engine import Engine
 from .problem import Problem
+from .reduced import Expanded
 from .search.grid import data_unit
 
 _CELLS = 1 << 22  # row scores, or pulls, held at a time
@@ -40,29 +42,56 @@ def squared_errors(moments: Moments, linear: Linear) -> Floats:
     return np.maximum(spread, 0.0) + moments.weight * bias**2
 
 
-def measure(study: Study, rank: int, theta: float, fit: Floats | float) -> Measures:
-    """`fit` is the linear predictor by row, or the residual sum of squares if there are no rows."""
+def measure(
+    study: Study, problem: Problem, linear: Linear, ranks: Sequence[int], thetas: Iterable[float]
+) -> list[Measures]:
+    """Of each predictor, which estimates so many coefficients."""
     family, data = study.spec.family, study.data
-    if isinstance(data, Moments):
-        n, deviance, log_weight = data.count, float(fit), data.log_weight
+    n, size = data.count if isinstance(data, Moments) else len(data.y), sample_size(study)
+    dfs = [max(n - rank, 1) for rank in ranks]
+    if isinstance(problem, Expanded):
+        found = map(partial(_from_quadratic, problem), problem.deviance_rises(linear), dfs)
+    elif isinstance(data, Moments):
+        found = map(partial(_from_squares, n, data.log_weight), squared_errors(data, linear), dfs)
     else:
-        eta, weights = np.ascontiguousarray(fit), prior_weights(data)
-        n, deviance = len(eta), family.deviance(data.outcome, eta, weights, theta)
-        log_weight = 0.0 if data.weights is None else float(np.log(weights).sum())
-    scale, df = 1.0, max(n - rank, 1)
+        found = map(partial(_from_rows, study), linear.split(predictors(data, linear)), dfs, thetas)
+    measures = []
+    for rank, (deviance, scale, llf) in zip(ranks, found, strict=True):
+        k = rank + (family.estimates_theta and not family.own_scale)  # a scale is never counted
+        criteria = 2 * k - 2 * llf, k * math.log(size) - 2 * llf
+        measures.append(Measures(n, rank, deviance, scale, llf, *criteria))
+    return measures
+
+
+# Each of the next three gives a deviance, a dispersion and a log likelihood.
+
+
+def _from_squares(n: int, log_weight: float, squares: float, df: int) -> tuple[float, float, float]:
+    return float(squares), float(squares) / df, normal_log_likelihood(n, squares, log_weight)
+
+
+def _from_rows(study: Study, eta: Floats, df: int, theta: float) -> tuple[float, float, float]:
+    family, rows, eta = study.spec.family, study.rows("A deviance"), np.ascontiguousarray(eta)
+    weights, scale = prior_weights(rows), 1.0
+    deviance = family.deviance(rows.outcome, eta, weights, theta)
     if family.least_squares:
-        scale = deviance / df
-        llf = normal_log_likelihood(n, deviance, log_weight)
-    else:
-        assert isinstance(data, Rows)
-        if family.dispersed:
-            scale = theta if family.own_scale else pearson(study, eta, theta) / df
-        llf = family.log_likelihood(
-            data.outcome, eta, weights, trials=data.trials, theta=theta, scale=scale
-        )
-    k = rank + (family.estimates_theta and not family.own_scale)  # a scale is never counted
-    size = sample_size(study)
-    return Measures(n, rank, deviance, scale, llf, 2 * k - 2 * llf, k * math.log(size) - 2 * llf)
+        log_weight = 0.0 if rows.weights is None else float(np.log(weights).sum())
+        return _from_squares(len(eta), log_weight, deviance, df)
+    if family.dispersed:
+        scale = theta if family.own_scale else pearson(study, eta, theta) / df
+    llf = family.log_likelihood(
+        rows.outcome, eta, weights, trials=rows.trials, theta=theta, scale=scale
+    )
+    return deviance, scale, llf
+
+
+def _from_quadratic(problem: Expanded, rise: float, df: int) -> tuple[float, float, float]:
+    sums = problem.sums
+    deviance = max(sums.deviance + float(rise), 0.0)
+    if not problem.family.dispersed:
+        return deviance, 1.0, sums.llf - float(rise) / 2
+    growth = max(deviance, 1e-300) / max(sums.deviance, 1e-300)
+    return deviance, sums.pearson * growth / df, sums.llf - problem.count / 2 * math.log(growth)
 
 
 def sample_size(study: Study) -> int:
@@ -76,22 +105,11 @@ def pearson(study: Study, eta: Floats, theta: float) -> float:
     return family.pearson(rows.y, eta, prior_weights(rows), theta)
 
 
-def fits(study: Study, linear: Linear) -> Floats:
-    """What `measure` takes, for each predictor."""
-    data = study.data
-    if isinstance(data, Moments):
-        return squared_errors(data, linear)
-    return linear.split(predictors(data, linear))
-
-
 def add_information(study: Study, engine: Engine, trace: Trace) -> None:
     """The deviance, AIC, BIC and the extended BIC of Chen and Chen (2008) with gamma = 1."""
     problem = engine.problem
     counts = ranks(problem, trace.supports, shrunk=bool(trace.lam.any()))
-    found = [
-        measure(study, rank, theta, fit)
-        for rank, theta, fit in zip(counts, trace.theta, fits(study, trace.linear), strict=True)
-    ]
+    found = measure(study, problem, trace.linear, counts, trace.theta)
     for name in ("deviance", "aic", "bic"):
         trace.criteria[name] = np.array([getattr(measures, name) for measures in found])
     if np.isnan(

@@ -92,7 +92,7 @@ class Engine:
         self.working = self.evidence.working
         self.log_odds = np.zeros(problem.n_terms) if log_odds is None else log_odds
         self.evidence.favour(self.log_odds)
-        self.evidence.credit(problem.credit(slab))
+        self.evidence.credit(problem.credit(slab, self.df, self.extra))
         self.charge = problem.charge(slab)
         if self.charge:
             self.evidence.charge(*self.charge)
@@ -195,7 +195,7 @@ def _deviance_share(problem: Problem, space: Space) -> float:
     if not problem.family.quasi:
         return 1.0
     slab = ridge_slab(Prior(lam=1.0), problem.family, "refined")
-    return deviance_share(
+    return problem.deviance_share() or deviance_share(
         problem, lambda: _evidence(problem, space, slab, df=problem.count, extra=0.0)
     )
 
@@ -203,7 +203,7 @@ def _deviance_share(problem: Problem, space: Space) -> float:
 def _start(problem: Problem, loss: Loss, offset: Floats) -> Floats:
     """Coefficients of the fixed columns from which Newton's method can begin."""
     weights, total = problem.rows.weights, problem.rows.total
-    targets = problem.family.starts(problem.units.y, problem.units.weights, offset)
+    targets = problem.first_predictors(offset)
     starts = [problem.fixed.T @ (weights * target) / total for target in targets]
     values = [loss(offset + problem.fixed @ start)[0] for start in starts]
     best = int(np.argmin(np.nan_to_num(values, nan=np.inf, posinf=np.inf)))

@@ -14,6 +14,7 @@ from ..records.priors import Prior, ridge_slab
 from . import criteria
 from .engine import Engine, Limit
 from .problem import Problem, Spread
+from .reduced import Expanded
 
 
 def estimate(
@@ -34,8 +35,8 @@ def estimate(
     columns = problem.columns_of(terms)
     mode = mode.over(study.spec.terms.columns_of(support + study.spec.included))
     mode = replace(mode, center=problem.center[mode.columns])
-    fit = criteria.fits(study, mode)[0]
-    measures = criteria.measure(study, problem.rank(terms), theta, fit)
+    eta = None if isinstance(data, Moments) else mode.split(criteria.predictors(data, mode))[0]
+    measures = criteria.measure(study, problem, mode, [problem.rank(terms)], [theta])[0]
     mean_weight = _mean_weight(data)
     Z = problem.columns.gather(columns)
     m, df = problem.n_fixed, math.inf
@@ -47,8 +48,12 @@ def estimate(
         variance = (max(objective, 0.0) + engine.extra) / df
         noise = variance * engine.dispersion_unit * (mean_weight or 1.0)
     else:
-        Z, units = np.hstack([problem.fixed, Z]), problem.units
-        information = family.curvature(Z, units.y, fit / problem.unit, units.weights, theta)
+        if isinstance(problem, Expanded):
+            information = np.asarray(problem.sums.information)
+        else:
+            assert eta is not None
+            Z, units = np.hstack([problem.fixed, Z]), problem.units
+            information = family.curvature(Z, units.y, eta / problem.unit, units.weights, theta)
         noise, variance = measures.scale, 1.0
         if family.own_scale:
             df = max(measures.df_resid, 1)
@@ -58,7 +63,7 @@ def estimate(
     ridge[:m] = 0.0 if family.least_squares else 1e-13 * problem.norm
     values, vectors = np.linalg.eigh(information + np.diag(ridge))
     root = vectors * np.sqrt(variance / np.maximum(values, 1e-15 * values.max(initial=0.0)))
-    spread = Spread(root, lam, variance, None if family.least_squares else fit, theta)
+    spread = Spread(root, lam, variance, None if family.least_squares else eta, theta)
     found = Estimate(
         support=support,
         mode=mode,
@@ -77,7 +82,7 @@ def estimate(
         n_free=problem.n_terms,
         lost=problem.lost,
     )
-    return found, None if isinstance(data, Moments) else fit
+    return found, eta
 
 
 def _mean_weight(data: Rows | Moments) -> float | None:
@@ -92,6 +97,9 @@ def _mean_weight(data: Rows | Moments) -> float | None:
 def _null_deviance(study: Study, problem: Problem, theta: float) -> float:
     """The deviance with the intercept, if there is one, and the offset alone."""
     data, family = study.data, study.spec.family
+    if isinstance(problem, Expanded):
+        assert problem.reached.bare.sums is not None
+        return problem.reached.bare.sums.deviance
     if isinstance(data, Moments):
         return float(data.cross[-1, -1] + data.weight * (data.mean[-1] - problem.rows.y_mean) ** 2)
     weights = prior_weights(data)

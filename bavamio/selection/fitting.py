@@ -21,7 +21,7 @@ from .estimate import estimate
 from .folds import plain_folds
 from .likelihood import Separation
 from .problem import with_parents_among
-from .reduced import problem_for
+from .reduced import Expanded, problem_for
 from .search.verdict import log_evidence
 
 
@@ -53,7 +53,7 @@ def _finish(
         point = _at_best_level(engine, terms)
     terms, level = engine.problem.renumbered(point.supports[0]), engine.slab.level(point.lam[0])
     exact = engine.about(terms, level)
-    if exact is not engine:
+    if exact is not engine or isinstance(engine.problem, Expanded):
         engine, point, log_factor = exact, exact.trace([exact.solve(terms, level)], True), None
     found, eta = estimate(study, engine, prior, point, log_factor)
     return Fit(setup, trace, with_warnings(study, engine, found, eta, cautions), rule, eta)

@@ -71,8 +71,7 @@ def separation(engine: Engine, model: Candidate) -> Separation:
     if problem.family.least_squares or not model.terms:
         return Separation.NONE
     mode = engine.evidence.mode(model.terms, 0, model.coef, model.theta)
-    Z = np.hstack([problem.fixed, problem.columns.gather(problem.columns_of(model.terms))])
-    values, vectors = np.linalg.eigh(Z.T @ (Z * problem.rows.weights[:, None]))
+    values, vectors = np.linalg.eigh(problem.gram(model.terms))
     varying = values > 1e-10 * problem.norm
     directions = vectors[:, varying] / np.sqrt(values[varying])
     root = np.zeros((len(values), len(values)))
@@ -112,7 +111,7 @@ def plain_estimate(
     log_factor = float(np.logaddexp.reduce(posteriors)) if model.terms else 0.0
     found, eta = estimate(study, engine, Prior(), point, log_factor)
     rank = criteria.ranks(engine.problem, [found.support], shrunk=False)[0]
-    measures = criteria.measure(study, rank, found.theta, criteria.fits(study, found.mode)[0])
+    measures = criteria.measure(study, engine.problem, found.mode, [rank], [found.theta])[0]
     if engine.problem.family.least_squares:  # the posterior's divisor counted no free columns
         df = max(measures.df_resid, 1)
         growth = found.df / df

@@ -239,6 +239,15 @@ class Problem:
         """A GLM's loss in standard units. It has state, so each user needs its own."""
         return self.family.loss(self.units.y, self.units.weights)
 
+    def first_predictors(self, offset: Floats) -> list[Floats]:
+        """Linear predictors, less the offset, near which Newton's method may begin."""
+        return self.family.starts(self.units.y, self.units.weights, offset)
+
+    def gram(self, terms: Sequence[int]) -> Floats:
+        """A GLM's Z'WZ under the rows' own weights, for the fixed columns and these terms'."""
+        Z = np.hstack([self.fixed, self.columns.gather(self.columns_of(terms))])
+        return Z.T @ (Z * self.rows.weights[:, None])
+
     def _standard_columns(self, basis: Floats | None) -> Columns:
         weighted = self.family.least_squares and not np.all(self.root == 1)
         return self.raw.columns(self.T, self.root if weighted else None, basis)
@@ -378,15 +387,19 @@ class Problem:
         """Of a model's coefficients in the data's units, over the columns `raw`."""
         return self.to_data(self.columns_of(terms), spread.root, raw).coef
 
-    # A problem that only stands for its study (see `reduced`) changes the next four.
+    # A problem that only stands for its study (see `reduced`) changes the next five.
 
     def about(self, support: Support, slab: Slab, levels: list[int]) -> Problem:
         """A problem in which this model's mode is exact, at the first of these levels at least."""
         return self
 
-    def credit(self, slab: Slab) -> float:
+    def credit(self, slab: Slab, df: float, extra: float) -> float:
         """By how much the kernels overrate the empty model."""
         return 0.0
+
+    def deviance_share(self) -> float | None:
+        """The deviance over Pearson's statistic, if the rows are not there to measure it on."""
+        return None
 
     def charge(self, slab: Slab) -> tuple[int, Floats] | None:
         """A term with columns that the kernels never see, and what they add to a score by level."""

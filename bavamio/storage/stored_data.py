@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Matrix
 from ..frames.matrices import as_matrix
-from ..records.design import Moments, Rows, Times
+from ..records.design import Moments, Rows, Stream, Times
 from ..records.fit import ModelSpec
 from . import entries
 from .archive import Reader
@@ -96,6 +96,11 @@ def _times_from_dict(file: Reader, state: dict[str, Any], count: int, spec: Mode
 
 
 def data_to_dict(data: Rows | Moments) -> dict[str, Any]:
+    if isinstance(data, Stream):
+        raise ValueError(
+            "A GLM of a Dask DataFrame reads its rows again when it needs them, so they cannot be "
+            "saved with it. Save without data=True."
+        )
     if isinstance(data, Moments):
         return {
             "kind": "moments",

@@ -97,7 +97,7 @@ class Compressed(Problem):
         active = np.linalg.slogdet(self.rotation.T * precisions @ self.rotation)[1]
         return float(np.log(precisions).sum() - active)
 
-    def credit(self, slab: Slab) -> float:
+    def credit(self, slab: Slab, df: float, extra: float) -> float:
         """The curvature in an included factor's idle columns is known only for an anchor."""
         if not (self.focused and self.factor.included and slab.kind == Kind.RIDGE):
             return 0.0
