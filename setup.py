@@ -13,12 +13,12 @@ JOBS = min(os.cpu_count() or 1, 4)
 
 extensions = [
     Extension(
-        f"bavamio._core.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         language="c++",
         extra_compile_args=FLAGS,
     )
-    for source in sorted(Path("bavamio/_core").glob("*.pyx"))
+    for source in sorted(Path("bavamio/_core").rglob("*.pyx"))
 ]
 # One copy of Cython's memoryview code serves every module, which halves the build.
 SHARED = "bavamio._core.shared"

@@ -7,7 +7,7 @@ from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
 from typing import Any as _Any
 
-if _find_spec("bavamio._core.search") is None:
+if _find_spec("bavamio._core.searching.search") is None:
     raise ImportError(
         "bavamio's compiled core is missing: this is a source tree that has not been built. Run "
         "`pip install -e .` at its top, or leave this folder to use an installed copy."

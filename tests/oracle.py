@@ -19,11 +19,15 @@ def lam_prior(lams, logistic):
     return -below * math.log(2) - logsumexp(-below * math.log(2))
 
 
-def public_data(name):
+def public_file(name):
     path = Path(os.environ.get("BAVAMIO_DATA", Path(__file__).parents[2] / "shared/data")) / name
     if not path.exists():
         pytest.skip(f"{name} is not in the folder that BAVAMIO_DATA names")
-    return pd.read_csv(path)
+    return path
+
+
+def public_data(name):
+    return pd.read_csv(public_file(name))
 
 
 def correlated(rng, n, p, rho):

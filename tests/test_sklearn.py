@@ -49,7 +49,10 @@ def test_the_true_features_are_selected_from_any_input(form):
 
 
 def test_with_every_feature_included_the_fits_are_scikit_learns():
-    weights, counts = 1 + np.arange(200) % 3, RNG.poisson(np.exp(0.5 * X[:, 0]))
+    weights, counts = (
+        1 + np.arange(200) % 3,
+        np.random.default_rng(1).poisson(np.exp(0.5 * X[:, 0])),
+    )
     for ours, theirs, y in (
         (Regressor(), LinearRegression(), Y),
         (Regressor(fit_intercept=False), LinearRegression(fit_intercept=False), Y),
@@ -87,7 +90,8 @@ def test_probabilities_are_of_the_sorted_classes():
 
 
 def test_more_classes_are_one_multinomial_model():
-    three = np.array(["u", "v", "w"])[(X[:, :3] + RNG.gumbel(size=(200, 3)) / 2).argmax(axis=1)]
+    noise = np.random.default_rng(0).gumbel(size=(200, 3)) / 2
+    three = np.array(["u", "v", "w"])[(X[:, :3] + noise).argmax(axis=1)]
     full, theirs = Classifier(include=range(6)), LogisticRegression(C=1e12, tol=1e-10)
     np.testing.assert_allclose(full.fit(X, three).coef_, theirs.fit(X, three).coef_, atol=1e-4)
     np.testing.assert_allclose(full.predict_proba(X), theirs.predict_proba(X), atol=1e-5)
@@ -106,7 +110,7 @@ def test_a_regressors_sample_weights_are_repeats_of_rows():
         options |= {"cv": folds.repeat(times)}
         repeated = Regressor(**options).fit(X.repeat(times, axis=0), Y.repeat(times))
         np.testing.assert_allclose(weighted.results_.bse, repeated.results_.bse)
-    shares = RNG.uniform(0.1, 3, 200)
+    shares = np.random.default_rng(2).uniform(0.1, 3, 200)
     ours, theirs = Regressor(include=range(6)), LinearRegression()
     np.testing.assert_allclose(ours.fit(X, Y, shares).coef_, theirs.fit(X, Y, shares).coef_)
 

@@ -28,7 +28,7 @@ from .levels import level_counts, with_missing_level
 from .medians import gap_cells, marked
 from .reading import Reading, crossed, kept_rows, other_gaps, predictor_gaps, read, with_vectors
 from .responses import Response, check_kind
-from .streaming import from_dask
+from .sums.streaming import from_dask
 
 
 def from_formula(

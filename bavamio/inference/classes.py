@@ -111,6 +111,15 @@ def predict_one(
     return [mean, *(ends if linear_scale else map(special.expit, ends))]
 
 
+def drift(mode: Floats, drawn: Floats) -> Floats:
+    """What to add to draws of a linear predictor, from its averaged mode and their mean.
+
+    Centring them on the mode removes most of their error. A large gap is no error: the posterior
+    is lopsided, as it is for a level without events.
+    """
+    return np.clip(mode - drawn, -0.2, 0.2)
+
+
 def predict_averaged(
     X: Matrix, eta: Floats, draws: Linear, *, linear_scale: bool, levels: list[float] | None
 ) -> list[Floats]:
@@ -120,7 +129,7 @@ def predict_averaged(
     draws = draws.pick(slice(None, None, 4)) if levels is None else draws
     for part in _chunks(len(eta), draws.coef.shape[1]):
         values = draws.split(draws.at(X[part]))
-        values += eta[part] - values.mean(axis=0)  # which removes most of the draws' error
+        values += drift(eta[part], values.mean(axis=0))
         values = values if linear_scale else special.softmax(values, axis=2)
         found[0, part] = values.mean(axis=0)
         if levels is not None:

@@ -229,9 +229,9 @@ def predict_averaged(
     weights = request.row_weights(mean_weight) if request.interval == "prediction" else None
     few = draws.linear.pick(np.arange(0, len(draws.noise), 4))
     for part in request.chunks(len(draws.noise)):
-        if _curved(request):  # centring the draws on their known mean removes most of their error
-            etas = few.at(X[part])
-            etas += (eta[part] - etas.mean(axis=1))[:, None]
+        if _curved(request):
+            etas = few.at(X[part]) + request.offset[part, None]
+            etas += classes.drift(eta[part], etas.mean(axis=1))[:, None]
             centre[part] = request.on_scale(etas).mean(axis=1)
         if bounds is None:
             continue

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core.evidence import Evidence, Kind
-from .._core.states import Drawer, Solver
+from .._core.sampling.states import Drawer, Solver
 from ..arrays import Floats, Ints, Matrix
 from ..records.linear import Linear
 from ..records.posterior import DRAWS, Draws

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .._core.evidence import Evidence
-from .._core.sampler import Chain
+from .._core.sampling.sampler import Chain
 from ..arrays import Floats, Ints
 from ..parallel import Pool
 from ..selection.problem import Problem

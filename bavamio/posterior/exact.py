@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.enumeration import Elimination, Enumeration
 from .._core.evidence import Kind
+from .._core.sampling.enumeration import Elimination, Enumeration
 from ..records.fit import Support
 from ..records.posterior import DRAWS
 from ..selection.levels import needed_slab

@@ -16,6 +16,7 @@ from ..records import labels
 from ..records.fit import Fit
 from ..records.posterior import Average, Draws, PosteriorSettings, RankedModel, Visits
 from ..selection.cautions import Caution
+from ..selection.reduced import Expanded
 from .averaging import draw
 from .credible import visits_of
 from .density import Density, Explored, make_density, solve_cost
@@ -27,6 +28,7 @@ from .states import Model
 # enters the median model, NEAR_HALF is the limit.
 TOLERATED, NEAR_HALF = 0.015, 0.01
 _AIM = 0.007  # the standard error that the advised run should reach
+_ROUGH = 0.25  # an error in a log Bayes factor that moves a probability by 0.06 at most
 _RANKING = 3e4  # microseconds for scoring the models that may be the best
 
 
@@ -145,6 +147,20 @@ class Exploration:
             )
         yield from self._at_the_limit()
         yield from self._better_model()
+        yield from self._rough_quadratic()
+
+    def _rough_quadratic(self) -> Iterator[Caution]:
+        """A streamed GLM's posterior rests on a quadratic, which the fit's exact evidence tests."""
+        if isinstance(self.density.problem, Expanded) and self.asked.slab is None:
+            exact = self.fit.estimate.log_bayes_factor
+            gap = abs(self._scored.get(self._own, (exact,))[0] - exact)
+            if gap > _ROUGH:
+                yield (
+                    "The posterior of a GLM on a Dask DataFrame comes from a quadratic "
+                    f"approximation, which misses the fit's log Bayes factor by {gap:.2f}, so its "
+                    "probabilities are rough. For exact ones, fit data that are in memory.",
+                    ConvergenceWarning,
+                )
 
     def _disagreement(self) -> str:
         found, worst = self.explored, int(np.argmax(self._unsettled()))

@@ -13,6 +13,7 @@ from ..inference import coefficients
 from ..plots import path_plots
 from ..records import labels
 from ..records.fit import Fit, Setup, Trace
+from ..selection.cautions import warn_of_rough_path
 from ..selection.fitting import all_criteria, fit_at_size, path_psi
 
 _COLUMNS = (
@@ -69,6 +70,7 @@ class Path:
     def params(self) -> pd.DataFrame:
         """The coefficients in the data's units, one row for each point. A multinomial model has
         the class as the columns' outer level."""
+        warn_of_rough_path(self._setup.study)
         return coefficients.along_path(self._setup.spec, self._trace.linear)
 
     def to_frame(self) -> pd.DataFrame:
@@ -76,6 +78,7 @@ class Path:
 
         Cross-validation errors are there if the fit selected by them.
         """
+        warn_of_rough_path(self._setup.study)
         found = all_criteria(self._setup, self._trace)
         table: dict[str, Any] = {"psi": found["psi"], "size": self.size, "lam": self._trace.lam}
         return pd.DataFrame(table | {name: found[name] for name in _COLUMNS if name in found})
@@ -94,9 +97,11 @@ class Path:
         max_labels : int
             The most columns to name, those that are in the most models first.
         """
+        warn_of_rough_path(self._setup.study)
         return path_plots.plot_path(self._setup, self._trace, None, ax, max_labels)
 
     def plot_selection(self, ax: Axes | None = None, *, criterion: str | None = None) -> Axes:
         """A criterion along the path. The arguments are those of `Results.plot_selection`."""
+        warn_of_rough_path(self._setup.study)
         all_criteria(self._setup, self._trace)
         return path_plots.plot_selection(self._setup, self._trace, None, ax, criterion)

@@ -35,6 +35,7 @@ from ..records.fit import Fit
 from ..records.posterior import Enumerated, PosteriorSettings
 from ..records.priors import Prior
 from ..records.survival import SurvivalFacts
+from ..selection.cautions import warn_of_rough_path
 from ..selection.fitting import all_criteria
 from ..storage import saving
 from ..tables import comparison, contents
@@ -533,6 +534,7 @@ class Results:
         max_labels : int
             The most terms to name, the selected model's largest first.
         """
+        warn_of_rough_path(self._fit.setup.study)
         return path_plots.plot_path(
             self._fit.setup, self._fit.trace, self._estimate, ax, max_labels
         )
@@ -547,6 +549,7 @@ class Results:
             A criterion among the columns of ``path.to_frame()``; by default the one that selected.
         """
         all_criteria(self._fit.setup, self._fit.trace)
+        warn_of_rough_path(self._fit.setup.study)
         return path_plots.plot_selection(
             self._fit.setup, self._fit.trace, self._estimate, ax, criterion
         )

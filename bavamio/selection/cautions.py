@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..exceptions import BavamioWarning, ConvergenceWarning, DataWarning, SelectionWarning, warn
 from ..families.student import robust_spread
 from ..messages import counted, listing
-from ..records.design import prior_weights
+from ..records.design import Stream, prior_weights
 from ..records.fit import Estimate, Study
 from .criteria import pearson
 from .engine import Engine
@@ -31,6 +31,14 @@ FOLDS_FAILED: Caution = (
     "Some fits in the folds did not converge, so their errors may be wrong.",
     ConvergenceWarning,
 )
+
+
+def warn_of_rough_path(study: Study | None) -> None:
+    if study is not None and isinstance(study.data, Stream):
+        warn(
+            "The path of a GLM on a Dask DataFrame comes from a quadratic approximation, which is "
+            "poor for models far from the selected one. at(size) fits one of them exactly."
+        )
 
 
 def held_back(size: int) -> Caution:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.search import STRIDES_FROM
+from .._core.searching.search import STRIDES_FROM
 from ..arrays import Floats, Ints
 from ..exceptions import ConvergenceWarning, warn
 from ..parallel import Pool, one_blas_thread

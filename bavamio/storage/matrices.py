@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .. import checks
 from ..arrays import Matrix
 from ..frames.matrices import as_matrix
 from ..records.fit import ModelSpec
@@ -37,11 +38,17 @@ def matrix_from_dict(file: Reader, state: Any, count: int, width: int) -> Matrix
     return X
 
 
+def root_to_dict(root: Matrix) -> Any:
+    return (
+        root if isinstance(root, np.ndarray) else {**matrix_to_dict(root), "width": root.shape[1]}
+    )
+
+
 def root_from_dict(file: Reader, state: Any, count: int) -> Matrix:
     """A covariance's root, which may have any number of columns."""
     if isinstance(state, str):
         return file.floats(state, count, None)
-    return matrix_from_dict(file, state, count, len(file.array(state["indptr"], "iu", None)) - 1)
+    return matrix_from_dict(file, state, count, checks.whole(state["width"], "width", 0))
 
 
 def linear_to_dict(linear: Linear) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from ..records.posterior import Average, Details, Enumerated
 from ..records.priors import Prior
 from ..version import VERSION
 from . import archive, posteriors, survival
-from .matrices import linear_to_dict, matrix_to_dict
+from .matrices import linear_to_dict, root_to_dict
 from .stored_data import data_to_dict
 
 
@@ -89,7 +89,7 @@ def _estimate(estimate: Estimate, rule: str) -> dict[str, Any]:
         "rule": rule,
         "support": estimate.support,
         **linear_to_dict(estimate.mode),
-        "root": matrix_to_dict(estimate.root),
+        "root": root_to_dict(estimate.root),
         "sd": estimate.sd,
         "noise": estimate.noise,
         "df": estimate.df,

@@ -11,8 +11,8 @@ from sklearn.linear_model import ElasticNet
 
 import bavamio
 from bavamio import Prior
-from bavamio._core.grid import Grid
-from bavamio._core.moves import swap_falls
+from bavamio._core.searching.grid import Grid
+from bavamio._core.searching.moves import swap_falls
 from bavamio.families import resolve_family
 from bavamio.selection.engine import engine_for
 from bavamio.selection.problem import Problem

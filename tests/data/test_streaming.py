@@ -132,12 +132,19 @@ def test_what_cannot_be_streamed_is_refused(right, message, data):
         design(f"y ~ {right}", lazy, env={"own": lambda x: x})
 
 
+def test_undefined_rows_are_counted_as_in_memory(data):
+    count = int((data.xna < 0).sum())
+    with pytest.warns(bavamio.DataWarning) as caught:
+        design("y ~ log(xna)", dd.from_pandas(data, npartitions=4))
+    assert any(f"log(xna) is undefined in {count} rows" in str(w.message) for w in caught)
+
+
 def test_the_other_arguments_are_checked(data):
     lazy = dd.from_pandas(data, npartitions=3)
     with pytest.raises(TypeError, match="weights must be the name of a column"):
         design("y ~ x", lazy, weights=lazy.pos)
-    with pytest.raises(ValueError, match="Only the Gaussian family"):
-        design("b ~ x", lazy, binomial=True)
+    with pytest.raises(ValueError, match="cannot be streamed"):
+        bavamio.mnlogit("g ~ x", lazy)
     with pytest.raises(ValueError, match=r"'xna' \(4\)"):
         design("y ~ xna", lazy, missing="raise")
     with pytest.raises(ValueError, match="no rows"):

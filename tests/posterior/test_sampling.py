@@ -106,3 +106,31 @@ def test_subsamples_repeat_the_whole_fit():
     assert shares[beta != 0].min() == 1 and shares[beta == 0].max() < 0.3
     whole = res.inclusion_probabilities("subsample", n_subsamples=1, fraction=1)
     assert whole.index[whole == 1].tolist() == res.selected
+
+
+def hard_glm(kind):
+    X, y, beta = oracle.sparse_problem(4, 400 if kind == "rare" else 120, 11, 0.6, family="poisson")
+    rng, eta = np.random.default_rng(0), X @ beta
+    if kind in ("separated", "rare"):
+        eta = 8 * eta if kind == "separated" else eta - 4.5
+        return bavamio.GLM(oracle.respond(rng, "binomial", eta), X, "binomial")
+    if kind == "cox":
+        return bavamio.PHReg(rng.exponential(np.exp(-0.4 * eta)), X, rng.random(len(y)) < 0.7)
+    if kind == "classes":
+        return bavamio.MNLogit(
+            np.digitize(0.6 * eta + rng.logistic(size=len(y)), [-1, 1]), X[:, :9]
+        )
+    if kind == "student":
+        return bavamio.GLM(0.4 * eta + rng.standard_t(3, len(y)), X, "student")
+    return bavamio.GLM(y, X, kind)
+
+
+@pytest.mark.parametrize(
+    "kind", ["separated", "rare", "poisson", "quasipoisson", "student", "cox", "classes"]
+)
+def test_a_corrected_stand_in_agrees_with_enumeration(kind):
+    res = hard_glm(kind).fit()
+    exact, sampled = res.posterior(exact=True), res.posterior(exact=False)
+    assert sampled.diagnostics["converged"]
+    chances = sampled.inclusion_probabilities, exact.inclusion_probabilities
+    np.testing.assert_allclose(*chances, atol=0.025)

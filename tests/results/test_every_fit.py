@@ -37,6 +37,15 @@ def streamed():
     return bavamio.ols("gaussian ~ x + z + u", dd.from_pandas(DF, npartitions=2)).fit()
 
 
+def many_levels(name, **options):
+    def fit():
+        df = samples.frame(900)
+        df["site"] = pd.qcut(df.x, 70, labels=False).astype("category")
+        return bavamio.glm(f"{name} ~ z + u + site", df, name, **options).fit()
+
+    return fit
+
+
 FITS = {
     **{f"{name} {link}": family(name, link, "refined") for name, link in samples.FAMILIES},
     **{f"{name} paper": family(name, link, "paper") for name, link in samples.FAMILIES[3::4]},
@@ -57,6 +66,8 @@ FITS = {
     "sparse": lambda: bavamio.OLS(DF.gaussian, sparse.csr_array(X * (X > 0))).fit(),
     "groups": lambda: bavamio.OLS(DF.gaussian, X, groups=["a", "a", "b"], offset=DF.e).fit(),
     "streamed": streamed,
+    "many levels": many_levels("gaussian"),
+    "many levels included": many_levels("poisson", include="site"),
 }
 
 

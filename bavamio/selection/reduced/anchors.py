@@ -87,7 +87,9 @@ class Absorbing(Problem):
         for curve in curves:
             # The floor lets a column that is constant within the levels come back exactly.
             curve = np.maximum(curve, 1e-9 * weights)
-            pivots = factor.sums(curve) + np.where(shrinkage < np.inf, shrinkage * (lam > 0), 1.0)
+            pivots = factor.sums(curve) + np.where(
+                shrinkage < np.inf, shrinkage if lam else 0.0, 1.0
+            )
             directions.append(factor.sums(Z * curve[:, None]) / pivots[:, None])
         curvature = factor.sums(curves[0]) / np.maximum(self.sizes, 1e-300)
         effects, separated = np.array(loss.effects), (curvature < SEPARATED) & (self.sizes > 0)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..._core.grid import Grid
+from ..._core.searching.grid import Grid
 from ...arrays import Floats
 from ...records.fit import Trace
 from ...records.priors import Prior

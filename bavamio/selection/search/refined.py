@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._core.sampler import Chain
-from ..._core.search import STRIDES_FROM, Search
+from ..._core.sampling.sampler import Chain
+from ..._core.searching.search import STRIDES_FROM, Search
 from ...arrays import Floats, Ints
 from ...parallel import Pool
 from ..engine import Candidate, Engine

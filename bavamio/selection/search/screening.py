@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.evidence import Kind
-from ..._core.moves import swap_falls
+from ..._core.searching.moves import swap_falls
 from ...arrays import Floats, Ints
 from ..engine import Candidate, Engine
 from ..problem import Problem

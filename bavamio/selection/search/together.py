@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
+from ..._core.searching.subsets import eliminate_backward
 from ..._core.similar import similar_pairs
-from ..._core.subsets import eliminate_backward
 from ...arrays import Floats, Ints, Matrix
 from ..engine import Engine
 from ..problem import Problem

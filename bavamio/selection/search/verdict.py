@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.search import STRIDES_FROM
-from ..._core.subsets import Subsets
+from ..._core.searching.search import STRIDES_FROM
+from ..._core.searching.subsets import Subsets
 from ..engine import Candidate, Engine
 from .refined import ENUMERATED, Refined
 

@@ -1,4 +1,4 @@
-from .evidence import Evidence
+from ..evidence import Evidence
 
 class Majorizer:
     def __init__(self, evidence: Evidence, tau3: float) -> None: ...

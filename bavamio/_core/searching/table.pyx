@@ -4,8 +4,8 @@ import numpy as np
 
 from libc.math cimport INFINITY
 
-from .blas cimport Indices, axpy, idx, position
-from .evidence cimport Evidence, Point, as_array
+from ..blas cimport Indices, axpy, idx, position
+from ..evidence cimport Evidence, Point, as_array
 
 # Summing over lam raises a log posterior by at most minus the log weight of the level at which
 # the evidence peaks, and no usual level has a weight under exp(-REACH).

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
-from ..arrays import Floats, Ints
-from .evidence import Evidence
+from ...arrays import Floats, Ints
+from ..evidence import Evidence
 
 _Listing = tuple[Ints, Ints, Ints, Floats]
 

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import checks
-from ..arrays import Floats
-from ..exceptions import DataWarning, warn
-from ..frames import matrices
-from ..messages import listing
-from ..records.design import Design, Moments
-from .array_coder import ArrayCoder
-from .naming import Numbered
+from ... import checks
+from ...arrays import Floats
+from ...exceptions import DataWarning, warn
+from ...frames import matrices
+from ...messages import listing
+from ...records.design import Design, Moments
+from ..array_coder import ArrayCoder
+from ..naming import Numbered
 
 _ROUNDED = 0.011  # how far a correlation printed to two digits may be from its mirror image
 _BLENDS = 10.0 ** np.arange(-4, 0.01, 0.125)  # shares of the identity that are tried in R
@@ -88,8 +88,8 @@ def _read(z: Any, corr: Any) -> tuple[Floats, Floats, Sequence[str]]:
     return scores, R, names
 
 
-def _least_blend(values: Floats, along: Floats) -> float:
-    """The least s for which (1 - s) R + s I could have given these correlations with y.
+def _least_blend(values: Floats, along: Floats) -> float | None:
+    """The least s for which (1 - s) R + s I could have given these correlations with y, if any.
 
     `values` are R's eigenvalues, and `along` the correlations in its eigenvectors.
     """
@@ -100,12 +100,10 @@ def _least_blend(values: Floats, along: Floats) -> float:
 
     if possible(0.0):
         return 0.0
-    if not possible(1.0):
-        raise ValueError(
-            "The z scores explain more than all of the response's variance, so they cannot go with "
-            "these correlations and this n. Check n, and the order and signs of the columns."
-        )
-    low, high = 0.0, 1.0
+    # The explained share is convex in s, so the possible blends are one interval.
+    low, high = 0.0, next(filter(possible, _BLENDS.tolist()), None)
+    if high is None:
+        return None
     for _ in range(50):
         low, high = (low, middle) if possible(middle := (low + high) / 2) else (middle, high)
     return high
@@ -117,13 +115,19 @@ def _at_odds(z: Floats, values: Floats, vectors: Floats) -> tuple[int, float] | 
     Without effects, z is normal with covariance R. The blend that makes z most likely allows for
     correlations that are only roughly right, as a reference panel's are.
     """
-    along = vectors.T @ z
-    blended = np.maximum(values, 0.0) * (1 - _BLENDS[:, None]) + _BLENDS[:, None]
-    misfit = np.sum(np.log(blended) + along**2 / blended, axis=1)
-    variances = blended[np.argmin(np.where(-2 * values[0] <= _BLENDS, misfit, np.inf))]
-    joint, precision = vectors @ (along / variances), vectors**2 @ (1 / variances)
+    along, blends = vectors.T @ z, _BLENDS[-2 * values[0] <= _BLENDS]
+    if not len(blends):
+        return None
+    variances = np.maximum(values, 0.0) * (1 - blends[:, None]) + blends[:, None]
+    misfit = np.sum(np.log(variances) + along**2 / variances, axis=1)
+    joint, precision = (along / variances) @ vectors.T, (1 / variances) @ (vectors**2).T
+    # One wrong sign among strong signals can pass for a large blend, so each flip is tried too.
+    flipped = misfit[:, None] + 4 * z * (z * precision - joint)
+    blend, flip = np.unravel_index(np.argmin(flipped), flipped.shape)
+    mended = flipped[blend, flip] < misfit.min() - _FAR**2
+    joint, precision = (own[blend if mended else np.argmin(misfit)] for own in (joint, precision))
     distance = np.abs(joint) / np.sqrt(precision) * (np.abs(joint) > _CANCELLING * np.abs(z).max())
-    worst = int(np.argmax(distance))
+    worst = int(flip if mended else np.argmax(distance))
     return (worst, z[worst] - joint[worst] / precision[worst]) if distance[worst] > _FAR else None
 
 
@@ -133,14 +137,26 @@ def from_summary(z: Any, corr: Any, n: Any) -> Design:
     with_y = scores / np.hypot(scores, np.sqrt(n - 2))
     values, vectors = np.linalg.eigh(R)
     odd = _at_odds(with_y * np.sqrt(n - 1), values, vectors)
+    blend = _least_blend(values, vectors.T @ with_y)
     if odd is not None:
+        place, predicted = odd[0], float(np.clip(odd[1] / np.sqrt(n - 1), -0.999, 0.999))
+        harm = "and gives false terms a high probability"
+        if blend is None:
+            harm = "and since no data set could have that score, the predicted one is used"
+            with_y[place] = predicted
+            blend = _least_blend(values, vectors.T @ with_y)
         warn(
-            f"The z score of {names[odd[0]]!r} is {scores[odd[0]]:.1f}, where the other scores and "
-            f"corr predict {odd[1]:.1f}. A flipped sign or a column out of order does that, and "
-            "gives false terms a high probability. Correct it or leave it out, and check again.",
+            f"The z score of {names[place]!r} is {scores[place]:.1f}, where the other scores and "
+            f"corr predict {predicted * np.sqrt((n - 2) / (1 - predicted**2)):.1f}. A flipped sign "
+            f"or a column out of order does that, {harm}. Correct it or leave it out, and check "
+            "again.",
             DataWarning,
         )
-    blend = _least_blend(values, vectors.T @ with_y)
+    if blend is None:
+        raise ValueError(
+            "The z scores explain more than all of the response's variance, so they cannot go with "
+            "these correlations and this n. Check n, and the order and signs of the columns."
+        )
     if blend > _NOTABLE and odd is None:
         warn(
             "No data set has both these z scores and these correlations, as happens when corr is "

@@ -17,19 +17,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, safe_root, stacked_root, triangular_root
-from ..formula.evaluate import warn_of_undefined
-from ..formula.functions.contrasts import Coding
-from ..formula.limits import MAX_STREAMED
-from ..formula.plan import Plan
-from ..frames.table import Table
-from ..frames.values import Block, Factor, as_factor, conform
-from ..records.design import Design, Moments, Stream, prior_weights
-from . import rows
+from ...arrays import Floats, Ints, safe_root, stacked_root, triangular_root
+from ...formula.evaluate import warn_of_undefined
+from ...formula.functions.contrasts import Coding
+from ...formula.limits import MAX_STREAMED
+from ...formula.plan import Plan
+from ...frames.table import Table
+from ...frames.values import Block, Factor, as_factor, conform
+from ...records.design import Design, Moments, Stream, prior_weights
+from .. import rows
+from ..coder import FormulaCoder
+from ..layout import Layout
+from ..reading import Reading, read
 from .chunks import ChunkReader, over_chunks, over_rows
-from .coder import FormulaCoder
-from .layout import Layout
-from .reading import Reading, read
 
 _QR_CELLS = 1 << 17  # they stay in cache
 

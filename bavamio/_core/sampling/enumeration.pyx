@@ -8,10 +8,10 @@ from libcpp.queue cimport priority_queue
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
-from .blas cimport Indices, Reals, axpy, idx
-from .evidence cimport RIDGE, Evidence, Point
-from .random cimport uniform
-from .working cimport Space
+from ..blas cimport Indices, Reals, axpy, idx
+from ..evidence cimport RIDGE, Evidence, Point
+from ..random cimport uniform
+from ..working cimport Space
 
 ctypedef pair[uint64_t, idx] Model  # its terms as bits, and its level
 ctypedef pair[double, pair[double, Model]] Entry  # minus the priority, the log weight, the model

@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from ..arrays import Floats
-from .evidence import Evidence
+from ...arrays import Floats
+from ..evidence import Evidence
 from .table import Table
 
 STRIDES_FROM: int

@@ -9,11 +9,11 @@ import numpy as np
 from libc.math cimport INFINITY, M_PI, cos, fabs, isnan, log, sin, sqrt
 from libc.stdint cimport uint64_t
 
-from . cimport cholesky
-from .blas cimport Indices, Reals, axpy, dot, idx
-from .cholesky cimport row_start
-from .evidence cimport Evidence, Point, as_array
-from .random cimport normal, uniform
+from .. cimport cholesky
+from ..blas cimport Indices, Reals, axpy, dot, idx
+from ..cholesky cimport row_start
+from ..evidence cimport Evidence, Point, as_array
+from ..random cimport normal, uniform
 
 cdef double SLACK = 2  # the normal law may overstate the log density by this much
 cdef idx TRUSTED = 16  # after so many draws in a row that the normal law got right, it is trusted

@@ -8,11 +8,11 @@ from libc.string cimport memcpy
 from libcpp.map cimport map
 from libcpp.vector cimport vector
 
-from . cimport cholesky
-from .blas cimport Indices, Reals, axpy, dot, idx
-from .cholesky cimport row_start
-from .evidence cimport Evidence, Point
-from .working cimport Space, WorkingSet
+from .. cimport cholesky
+from ..blas cimport Indices, Reals, axpy, dot, idx
+from ..cholesky cimport row_start
+from ..evidence cimport Evidence, Point
+from ..working cimport Space, WorkingSet
 
 
 cdef struct Tally:  # of one model, over the levels at which it passed the bar

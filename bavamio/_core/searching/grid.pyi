@@ -1,7 +1,7 @@
 from typing import TypeAlias
 
-from ..arrays import Floats
-from .evidence import Evidence
+from ...arrays import Floats
+from ..evidence import Evidence
 
 _Model: TypeAlias = tuple[tuple[int, ...], int, Floats, float, bool]
 

@@ -10,10 +10,10 @@ sum_g w t_g s_g with t_g = psi tau3 / (s_g + tau3), and solves that convex probl
 
 from libc.math cimport INFINITY, fabs, isinf, log1p, sqrt
 
-from . cimport cholesky
-from .blas cimport Indices, Reals, axpy, dot, idx, position
-from .cholesky cimport row_start
-from .evidence cimport Evidence, Point
+from .. cimport cholesky
+from ..blas cimport Indices, Reals, axpy, dot, idx, position
+from ..cholesky cimport row_start
+from ..evidence cimport Evidence, Point
 
 cdef enum:
     OPEN

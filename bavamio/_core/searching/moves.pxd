@@ -1,8 +1,8 @@
 from libcpp.vector cimport vector
 
-from .blas cimport Indices, Reals, idx
-from .evidence cimport Evidence, Point
-from .working cimport Space, WorkingSet
+from ..blas cimport Indices, Reals, idx
+from ..evidence cimport Evidence, Point
+from ..working cimport Space, WorkingSet
 
 
 cdef struct Move:

@@ -3,8 +3,8 @@
 from libc.math cimport INFINITY, isinf
 from libcpp.vector cimport vector
 
-from .blas cimport Indices, Reals, idx
-from .evidence cimport Evidence, Point, as_array
+from ..blas cimport Indices, Reals, idx
+from ..evidence cimport Evidence, Point, as_array
 from .mm cimport Majorizer
 
 

@@ -8,12 +8,12 @@ from libc.math cimport INFINITY, sqrt
 from libcpp.utility cimport move
 from libcpp.vector cimport vector
 
-from .blas cimport Indices, Reals, dot, idx, position
-from .evidence cimport RIDGE, Evidence, Point, as_array
+from ..blas cimport Indices, Reals, dot, idx, position
+from ..evidence cimport RIDGE, Evidence, Point, as_array
 from .mm cimport Majorizer
 from .moves cimport Move, Neighbours
 from .table cimport BETTER, Table
-from .working cimport Space, WorkingSet
+from ..working cimport Space, WorkingSet
 
 cdef double SLACK = 0.05  # IRLS weights that moved by a smaller share still serve for screening
 cdef double CONTENDER = 12  # a size further than this below the best gets less effort

@@ -1,5 +1,5 @@
-from ..arrays import Floats
-from .evidence import Evidence
+from ...arrays import Floats
+from ..evidence import Evidence
 
 def swap_falls(g: Floats, d: Floats, U: Floats, b: Floats, a: Floats) -> Floats: ...
 

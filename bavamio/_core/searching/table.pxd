@@ -1,7 +1,7 @@
 from libcpp.vector cimport vector
 
-from .blas cimport Indices, idx
-from .evidence cimport Evidence, Point
+from ..blas cimport Indices, idx
+from ..evidence cimport Evidence, Point
 
 cdef extern from *:
     "static const double BETTER = 1e-7;"

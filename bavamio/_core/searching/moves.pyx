@@ -16,10 +16,10 @@ from libcpp.algorithm cimport sort
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
-from . cimport cholesky
-from .blas cimport Indices, Reals, axpy, dot, gemm, gemv, idx, position
-from .cholesky cimport row_start
-from .evidence cimport RIDGE, Evidence, Point
+from .. cimport cholesky
+from ..blas cimport Indices, Reals, axpy, dot, gemm, gemv, idx, position
+from ..cholesky cimport row_start
+from ..evidence cimport RIDGE, Evidence, Point
 
 cdef size_t KEEP = 4  # moves kept of each kind
 cdef idx FETCH = 31  # with fewer rows a matrix product waits on memory

@@ -1,7 +1,7 @@
 from typing import TypeAlias
 
-from ..arrays import Floats, Ints
-from .evidence import Evidence
+from ...arrays import Floats, Ints
+from ..evidence import Evidence
 
 _Kept: TypeAlias = list[tuple[int, int, float, float]]
 

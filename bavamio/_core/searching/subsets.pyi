@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
-from ..arrays import Floats
-from .evidence import Evidence
+from ...arrays import Floats
+from ..evidence import Evidence
 
 class Subsets:
     finished: bool

@@ -11,11 +11,11 @@ from libcpp.unordered_set cimport unordered_set
 from libcpp.vector cimport vector
 from scipy.linalg.cython_blas cimport dtrsm
 
-from .blas cimport Indices, Reals, idx, position
-from .cholesky cimport row_start
-from .evidence cimport RIDGE, Evidence, Point, as_array
-from .random cimport below, mix, uniform
-from .working cimport Space
+from ..blas cimport Indices, Reals, idx, position
+from ..cholesky cimport row_start
+from ..evidence cimport RIDGE, Evidence, Point, as_array
+from ..random cimport below, mix, uniform
+from ..working cimport Space
 
 cdef idx MEMO = 1 << 16  # slots for the scores of GLMs already solved
 cdef double HOPELESS = 7  # a GLM with log odds this far below zero keeps its first estimate

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..formula.evaluate import asks_for_gaps
-from ..frames.table import Table
-from ..frames.values import Factor, Varying, conform, is_missing, take
-from ..records.design import Rows
-from . import rows
-from .layout import Layout
-from .reading import Reading, find_gaps, kept_rows
+from ...formula.evaluate import asks_for_gaps
+from ...frames.table import Table
+from ...frames.values import Factor, Varying, conform, is_missing, take
+from ...records.design import Rows
+from .. import rows
+from ..layout import Layout
+from ..reading import Reading, find_gaps, kept_rows
 
 _FAN_IN = 8
 _CHUNK_CELLS = 1 << 20  # of the model matrix at one time: 8 MB, however large a partition is

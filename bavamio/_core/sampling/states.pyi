@@ -1,5 +1,5 @@
-from ..arrays import Floats, Ints
-from .evidence import Evidence
+from ...arrays import Floats, Ints
+from ..evidence import Evidence
 
 class Solver:
     def __init__(

@@ -1,0 +1,1 @@
+"""Kernels of the posterior: enumeration, chains, and draws of the coefficients."""

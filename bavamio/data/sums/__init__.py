@@ -1,0 +1,1 @@
+"""Designs whose rows are not held: a Dask DataFrame, or summary statistics."""
