@@ -23,6 +23,7 @@ from scenarios import DATA, SCENARIOS
 
 FAMILIES = ("gaussian", "binomial", "poisson", "real")
 COLUMNS = ["scenario", "seed", "method", "f1", "error", "size", "seconds", "warning", "failure"]
+COLUMNS += ["false"]
 
 
 def score_all(scenario: str, seed: int, args: argparse.Namespace) -> list[dict[str, Any]]:

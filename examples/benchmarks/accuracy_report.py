@@ -5,7 +5,7 @@ from __future__ import annotations
 import harness
 import numpy as np
 import pandas as pd
-from contestants import AVERAGE, FIT, PEERS
+from contestants import AVERAGE, FDR, FIT, PEERS
 
 TITLES = {"gaussian": "Gaussian", "binomial": "Logistic", "poisson": "Poisson", "real": "Real data"}
 RESAMPLES = 1000
@@ -28,6 +28,12 @@ def print_tables(family: str, runs: pd.DataFrame) -> None:
     _print_means(family, runs)
     if family != "real":
         _print_margins(family, runs[runs["scenario"] != f"{family}/noise"])
+    if runs["false"].notna().any():
+        rates = means(runs, "false")[AVERAGE]
+        print(
+            f"Of discoveries(fdr={FDR}), {rates.mean():.3f} were false on average, and "
+            f"{rates.max():.3f} in the worst scenario, {rates.idxmax()}.\n"
+        )
     for kind, title in [("failure", "Failed runs, which means leave out"), ("warning", "Warnings")]:
         counts = runs.value_counts(["method", "scenario", kind], sort=False).reset_index()
         if len(counts):

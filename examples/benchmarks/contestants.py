@@ -23,6 +23,8 @@ PEERS = {  # the worker's task, and which of the fits that it returns
     "lasso-1se": ("r_lasso", 1),
 }
 
+FDR = 0.1
+
 Scores = dict[str, Any]
 
 
@@ -47,6 +49,9 @@ def score_ours(problem: Problem, methods: Collection[str], steps: int | None) ->
     if AVERAGE in methods:
         posterior, warned = harness.warned(lambda: fit.posterior(n_steps=steps))
         scores[AVERAGE] = score(posterior, posterior.median_model, warned)
+        if problem.support is not None:
+            found = set(ours.columns(posterior.discoveries(FDR)))
+            scores[AVERAGE]["false"] = len(found - problem.support) / max(len(found), 1)
     return {method: value for method, value in scores.items() if method in methods}
 
 

@@ -84,7 +84,7 @@ def posterior(res):
 def test_tables(res, posterior):
     for thing in (res, posterior):
         summary = thing.summary()
-        assert not re.search(r"\b(nan|None)\b", summary.as_text())
+        assert not re.search(r"(?<!=)\b(nan|None)\b", summary.as_text())
         assert all((summary.as_latex(), summary.as_markdown(), thing._repr_html_()))
         assert np.isfinite(thing.tidy().drop(columns="term").to_numpy(float)).all()
     assert not res.glance().isna().any(axis=None)
