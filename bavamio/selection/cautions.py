@@ -16,7 +16,7 @@ from ..messages import counted, listing
 from ..records.design import Stream, prior_weights
 from ..records.fit import Estimate, Study
 from .criteria import pearson
-from .engine import Engine
+from .engine import Engine, unpacked
 from .reduced import Expanded
 
 Caution = tuple[str, type[BavamioWarning]]
@@ -130,8 +130,7 @@ def _separation(study: Study, engine: Engine) -> list[Caution]:
     spec, problem, family = study.spec, engine.problem, study.spec.family
     if not (spec.included and problem.n_fixed) or (family.dispersed and not family.quasi):
         return []
-    root = np.zeros((problem.n_fixed, problem.n_fixed))
-    root[np.tril_indices(problem.n_fixed)] = engine.evidence.mode((), 0).chol
+    root = unpacked(engine.evidence.mode((), 0).chol)
     if np.linalg.eigvalsh(root @ root.T)[0] > 1e-8 * problem.norm:
         return []
     cause = "some rows are fitted perfectly"

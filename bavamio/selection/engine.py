@@ -9,6 +9,7 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._core.evidence import Evidence, Kind, LeastSquares
 from .._core.irls import Laplace
@@ -58,6 +59,18 @@ class Candidate(NamedTuple):
     coef: Floats
     theta: float
     converged: bool
+
+
+def unpacked(chol: Floats) -> Floats:
+    """The lower triangular factor that a kernel gives row by row."""
+    factor = np.zeros((math.isqrt(2 * len(chol)),) * 2)
+    factor[np.tri(len(factor), dtype=bool)] = chol
+    return factor
+
+
+def inverse_root(chol: Floats) -> Floats:
+    """R with RR' the inverse of the matrix that has this packed factor."""
+    return lapack.dtrtri(unpacked(chol).T)[0] if len(chol) else np.zeros((0, 0))
 
 
 class Engine:

@@ -12,7 +12,7 @@ from ..records.design import Moments, Rows, prior_weights
 from ..records.fit import Estimate, Study, Trace
 from ..records.priors import Prior, ridge_slab
 from . import criteria
-from .engine import Engine, Limit
+from .engine import Engine, Limit, inverse_root
 from .problem import Problem, Spread
 from .reduced import Expanded
 
@@ -38,31 +38,30 @@ def estimate(
     eta = None if isinstance(data, Moments) else mode.split(criteria.predictors(data, mode))[0]
     measures = criteria.measure(study, problem, mode, [problem.rank(terms)], [theta])[0]
     mean_weight = _mean_weight(data)
-    Z = problem.columns.gather(columns)
     m, df = problem.n_fixed, math.inf
     if family.least_squares:
-        information = np.eye(m + len(columns))
-        information[m:, m:] = Z.T @ Z
-        objective = engine.evidence.mode(terms, engine.slab.level(lam)).objective
+        solved = engine.evidence.mode(terms, engine.slab.level(lam))
+        root = np.eye(m + len(columns))
+        root[m:, m:] = inverse_root(solved.chol)
         df = problem.count - problem.rank(()) + 2 * prior.tau1
-        variance = (max(objective, 0.0) + engine.extra) / df
+        variance = (max(solved.objective, 0.0) + engine.extra) / df
         noise = variance * engine.dispersion_unit * (mean_weight or 1.0)
     else:
         if isinstance(problem, Expanded):
             information = np.asarray(problem.sums.information)
         else:
             assert eta is not None
-            Z, units = np.hstack([problem.fixed, Z]), problem.units
+            Z, units = np.hstack([problem.fixed, problem.columns.gather(columns)]), problem.units
             information = family.curvature(Z, units.y, eta / problem.unit, units.weights, theta)
         noise, variance = measures.scale, 1.0
         if family.own_scale:
             df = max(measures.df_resid, 1)
         elif family.dispersed:
             variance = noise / (engine.dispersion_unit * (mean_weight or 1.0))
-    ridge = np.full(len(information), lam)
-    ridge[:m] = 0.0 if family.least_squares else 1e-13 * problem.norm
-    values, vectors = np.linalg.eigh(information + np.diag(ridge))
-    root = vectors * np.sqrt(variance / np.maximum(values, 1e-15 * values.max(initial=0.0)))
+        ridge = np.where(np.arange(len(information)) < m, 1e-13 * problem.norm, lam)
+        values, vectors = np.linalg.eigh(information + np.diag(ridge))
+        root = vectors / np.sqrt(np.maximum(values, 1e-15 * values.max(initial=0.0)))
+    root *= math.sqrt(variance)
     spread = Spread(root, lam, variance, None if family.least_squares else eta, theta)
     found = Estimate(
         support=support,

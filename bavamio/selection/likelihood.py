@@ -18,7 +18,7 @@ from ..records.fit import Estimate, Settings, Study, Trace
 from ..records.priors import Prior, criterion_slab
 from . import criteria
 from .cautions import Caution
-from .engine import Candidate, Engine
+from .engine import Candidate, Engine, unpacked
 from .estimate import estimate
 from .search.refined import Refined
 
@@ -74,8 +74,7 @@ def separation(engine: Engine, model: Candidate) -> Separation:
     values, vectors = np.linalg.eigh(problem.gram(model.terms))
     varying = values > 1e-10 * problem.norm
     directions = vectors[:, varying] / np.sqrt(values[varying])
-    root = np.zeros((len(values), len(values)))
-    root[np.tril_indices(len(values))] = mode.chol
+    root = unpacked(mode.chol)
     curvature = root @ root.T - engine.evidence.precision(0) * np.eye(len(values))
     if mode.converged and np.linalg.eigvalsh(directions.T @ curvature @ directions)[0] > FLAT:
         return Separation.NONE

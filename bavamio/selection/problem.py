@@ -37,7 +37,7 @@ _CONSTANT = 1e-13  # a column that varies by less than this share of its mean do
 _STORED = 1e-15  # bounds the rounding of a stored value, as a share of it
 _ALIASED = 1e-7  # R's tolerance: the share of a column's norm that the others must leave
 _PRODUCTS = 1 << 16  # cross-products formed at a time: they stay in cache for their scaling
-_WORK = 1 << 30  # multiplications between two checks for Ctrl-C
+_WORK = 1 << 31  # multiplications between two checks for Ctrl-C
 
 
 class Spread(NamedTuple):
@@ -307,7 +307,8 @@ class Problem:
         source, shift, T = self.raw.source, self.rows.shift, self.T
         sums = V.sum(axis=0)
         V = np.asarray(V, order="C" if sparse.issparse(self.rows.X) else "F")
-        step = max(min(_PRODUCTS, _WORK // len(V)) // V.shape[1], 1)
+        # BLAS copies V for each product, so a wide one needs many columns to be worth it.
+        step = max(min(max(_PRODUCTS // V.shape[1], 1024), _WORK // V.size), 1)
         for lo in range(0, T.shape[1], step):
             part = slice(lo, min(lo + step, T.shape[1]))
             raw = T.indices[T.indptr[lo] : T.indptr[part.stop]]

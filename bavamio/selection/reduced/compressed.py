@@ -68,6 +68,11 @@ class Compressed(Problem):
         anchors = Absorbing(self.factor).for_model(support, slab, levels)
         return Compressed(self.factor, anchors, focused=True)
 
+    def first_predictors(self, offset: Floats) -> list[Floats]:
+        """An included factor's last anchor is the empty model, whose levels may be far out."""
+        known = self.anchors[-1].predictor if self.factor.included else None
+        return [*super().first_predictors(offset), *([] if known is None else [known - offset])]
+
     def _by_column(self, inner: Floats, own: Floats) -> Floats:
         values = np.empty(len(self.factor.study.spec.terms.term_of))
         values[self.factor.others] = inner[self.values.shape[1] :]

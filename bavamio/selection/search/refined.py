@@ -153,8 +153,10 @@ class Refined:
             if frozenset(best.terms) in self.checked:
                 break
             self.checked.add(frozenset(best.terms))
-            outlook = survey(self.engine, best, moves=not self.everything or self._walk_steps() > 0)
-            if len(best.terms) >= STRIDES_FROM:
+            large, walks = len(best.terms) >= STRIDES_FROM, self._walk_steps() > 0
+            moves = walks or not self.everything
+            outlook = survey(self.engine, best, moves=moves, large=large and not walks)
+            if large:
                 self._climb_large(best, outlook)
             else:
                 self._climb_peaks(best, outlook)

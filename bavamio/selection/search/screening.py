@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core import interrupt, threads
 from ..._core.evidence import Kind
 from ..._core.searching.moves import swap_falls
 from ...arrays import Floats, Ints
-from ..engine import Candidate, Engine
+from ..engine import Candidate, Engine, inverse_root
 from ..problem import Problem
 
 LEAST, MOST = 24, 200
+_CELLS = 1 << 21  # of columns, gathered at a time
 
 
 def capacity(problem: Problem) -> int:
@@ -52,11 +55,12 @@ class Outlook(NamedTuple):
     noise: float  # the dispersion: a fall in the objective over this is a chi-square
 
 
-def survey(engine: Engine, model: Candidate, *, moves: bool = True) -> Outlook:
+def survey(engine: Engine, model: Candidate, *, moves: bool = True, large: bool = False) -> Outlook:
     """A model's outlook, in one pass over the columns.
 
     It is exact for least squares with one-column terms. A GLM's rows all get the mean curvature.
     Without `moves` the pass is cheaper: the gains then ignore what a term shares with the model.
+    If `large`, the working set's terms may get no gains, and the others' have six digits.
     """
     problem = engine.problem
     found = engine.evidence.mode(model.terms, model.level, model.coef, model.theta, True)
@@ -71,14 +75,18 @@ def survey(engine: Engine, model: Candidate, *, moves: bool = True) -> Outlook:
         Z -= problem.basis @ (problem.basis.T @ Z)
     k = Z.shape[1]
     b = found.coef[len(found.coef) - k :]
-    inverse = np.linalg.inv(curvature * (Z.T @ Z) + lam * np.eye(k))
+    if problem.family.least_squares and k and lam == engine.evidence.precision(model.level):
+        inverse = (root := inverse_root(found.chol)) @ root.T
+    else:
+        inverse = np.linalg.inv(curvature * (Z.T @ Z) + lam * np.eye(k))
     a = np.maximum(np.diag(inverse), 1e-300)
     noise = (found.objective + engine.extra) / engine.df if engine.df else 1.0
     noise = max(noise, 1e-15)
-    gradient, adds = np.empty((2, problem.n_columns))
-    swaps = np.full(problem.n_columns, -np.inf)
-    for part, G in problem.products(np.column_stack([scores, Z * problem.root[:, None]])):
-        gradient[part], cross = G[:, 0], curvature * G[:, 1:].T
+    gradient = np.empty(problem.n_columns)
+    adds, swaps = np.full((2, problem.n_columns), -np.inf)
+    rough = large and k and isinstance(problem.rows.X, np.ndarray)
+    for part, G in (_outside if rough else _everywhere)(engine, scores, Z, gradient):
+        cross = curvature * G.T
         U = np.ascontiguousarray(inverse @ cross)
         d = np.maximum(curvature * problem.left[part] - np.einsum("ij,ij->j", U, cross), 0) + lam
         price = np.log(d / lam if engine.slab.kind == Kind.RIDGE else engine.slab.values[0])
@@ -94,6 +102,39 @@ def survey(engine: Engine, model: Candidate, *, moves: bool = True) -> Outlook:
         adds[term] += charges[model.level]
         swaps[term] += charges[model.level]
     return Outlook(adds, swaps, gradient, curve, curvature, noise)
+
+
+def _everywhere(
+    engine: Engine, scores: Floats, Z: Floats, gradient: Floats
+) -> Iterator[tuple[Any, Floats]]:
+    """Some columns at a time, and their products with Z. Their `gradient` is set by then."""
+    V = np.empty((len(Z), 1 + Z.shape[1]), order="F")
+    V[:, 0] = scores
+    np.multiply(Z, engine.problem.root[:, None], out=V[:, 1:])
+    for part, G in engine.problem.products(V):
+        gradient[part] = G[:, 0]
+        yield part, G[:, 1:]
+
+
+def _outside(
+    engine: Engine, scores: Floats, Z: Floats, gradient: Floats
+) -> Iterator[tuple[Any, Floats]]:
+    """The same outside the working set, in single precision, which is twice as fast."""
+    problem = engine.problem
+    for part, G in problem.products(scores[:, None]):
+        gradient[part] = G[:, 0]
+    V = (Z if problem.family.least_squares else Z * problem.root[:, None]).astype(np.float32)
+    columns = np.setdiff1d(
+        np.arange(problem.n_columns, dtype=np.intp), problem.columns_of(engine.loaded)
+    )
+
+    def product(block: Floats) -> Floats:
+        return (block.astype(np.float32).T @ V).astype(np.float64)
+
+    for part in np.array_split(columns, 1 + len(columns) * len(Z) // _CELLS):
+        halves = np.array_split(problem.columns.gather(part), 2, axis=1)
+        yield part, np.vstack(threads.spread(product, halves))
+        interrupt.check()
 
 
 def move_gains(engine: Engine, model: Candidate) -> tuple[Floats, Floats]:
