@@ -13,6 +13,7 @@ import bavamio
 
 ROOT, PAGES = pages.ROOT, pages.PAGES
 CLASSES = [bavamio.OLS, bavamio.GLM, bavamio.Results, bavamio.Path, bavamio.Posterior]
+CLASSES += [bavamio.PHReg, bavamio.MNLogit, bavamio.Effect]
 
 
 def blocks(page, language):

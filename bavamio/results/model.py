@@ -161,7 +161,7 @@ class Model:
         seed : int
             Fixes every result, whatever `n_jobs`.
         n_jobs : int
-            Threads for the folds; -1 for all cores.
+            Threads, for the folds or for one large fit; -1 for all cores.
         progress : bool, optional
             Show a progress bar; by default for long work in a terminal or a notebook.
         """

@@ -143,7 +143,7 @@ class Results:
 
     @property
     def scale(self) -> float:
-        """The dispersion: Pearson's estimate for Gaussian and gamma models, and otherwise 1."""
+        """The dispersion, such as a linear model's noise variance; 1 if the family fixes it."""
         return self._estimate.measures.scale
 
     @property

@@ -84,6 +84,19 @@ def test_files_of_version_1_still_open():
             assert loaded.posterior().exact
 
 
+def test_files_of_version_2_still_open():
+    wanted = json.loads((HERE / "version2" / "expected.json").read_text())
+    new = pd.DataFrame(wanted["newdata"]).astype({"day": "datetime64[ns]"})
+    for name, own in wanted["files"].items():
+        loaded = bavamio.load(HERE / "version2" / name)
+        np.testing.assert_allclose(loaded.params, own["params"])
+        np.testing.assert_allclose(loaded.predict(new, interval="confidence"), own["predictions"])
+        assert "Bayesian" in str(loaded.summary())
+        if "survival" in own:
+            np.testing.assert_allclose(loaded.predict_survival(new, [9, 30]), own["survival"])
+    assert bavamio.load(HERE / "version2" / "imputed.bavamio").posterior().exact
+
+
 def test_the_file_is_plain_json_and_arrays_without_the_rows(file):
     parts = members(file)
     document = json.loads(parts.pop("model.json"), parse_constant=pytest.fail)
