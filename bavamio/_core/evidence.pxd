@@ -36,8 +36,8 @@ cdef class Evidence:
     cdef double df, extra, nobs, tiny, base
     cdef bint exact
     cdef public double tolerance
-    cdef double floor  # an iterative solve may give up on a score that will stay under this
-    cdef bint borrow  # and may use the working set's Gram matrix as its Hessian
+    cdef public double stride  # the most that an iterative solve's last step may be, squared
+    cdef bint borrow  # it may use the working set's Gram matrix as its Hessian
     cdef Point null
 
     cdef inline double lam(self, idx level) noexcept nogil:

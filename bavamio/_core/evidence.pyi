@@ -22,6 +22,7 @@ class Quadratic(NamedTuple):
 
 class Evidence:
     tolerance: float
+    stride: float
     working: WorkingSet
     def __init__(
         self,

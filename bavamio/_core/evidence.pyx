@@ -56,7 +56,7 @@ cdef class Evidence:
             )
         self.log_odds = np.zeros(self.space.n_terms)
         self.charged = -1
-        self.floor = -INFINITY
+        self.stride = INFINITY
         self.df = df
         self.extra = extra
         self.nobs = nobs

@@ -177,8 +177,9 @@ cdef class Laplace(Evidence):
         return value
 
     cdef int solve(self, Point* point, idx kept) except -1 nogil:
-        cdef idx j, k = self.working.n_fixed + point.cols.size()
+        cdef idx j, m = self.working.n_fixed, k = m + point.cols.size()
         cdef int _step, _halving
+        cdef bint steady
         cdef double value, trial = 0, length, unit, fall = 0, gain, last = INFINITY
         point.coef.resize(k, 0.0)
         point.chol.assign(row_start(k), 1.0)
@@ -204,18 +205,12 @@ cdef class Laplace(Evidence):
             fall = dot(k, self.step.data(), self.gradient.data())
             unit = 2 * value / self.nobs + 1e-20 if self.df else 1.0
             gain = self.loss.retune(point.eta.data()) if fall < 1 else 0.0
-            if fall + gain < self.tolerance * unit or last <= fall + gain < 1e-6 * unit:
+            # Near separation the loss is flat, while log det H still changes with the coefficients.
+            steady = dot(k - m, self.step.data() + m, self.step.data() + m) < self.stride
+            if fall + gain < self.tolerance * unit * steady or last <= fall + gain < 1e-6 * unit:
                 point.converged = True
                 point.z = self.step
                 break
-            if self.floor > -INFINITY and fall > 0.1 and not self.loss.theta:
-                # Give up if twice the predicted fall is too little, unless theta can move.
-                point.objective = 2 * (value + self.loss.constant() - fall)
-                self.finish(point)
-                if point.score < self.floor:
-                    point.objective += fall
-                    self.finish(point)
-                    return 0
             last = fall + gain
             if self.loss.theta != point.theta:
                 point.theta = self.loss.theta

@@ -13,7 +13,7 @@ from .._core.sampling.states import Drawer, Solver
 from ..arrays import Floats, Ints, Matrix
 from ..records.linear import Linear
 from ..records.posterior import DRAWS, Draws
-from .density import Density, Target, solve_cost
+from .density import STRIDE, Density, Target, solve_cost
 from .states import States, resample
 
 SOLVING = 3e5  # microseconds for the states that stand for the posterior in an average
@@ -37,7 +37,7 @@ def scorer_for(target: Target, states: States, tolerance: float) -> Evidence:
     used, counts = np.unique(states.terms, return_counts=True)
     most = int(np.clip((1 << 23) // target.columns.rows, 32, 1024))
     evidence = target.evidence(used[np.argsort(-counts, kind="stable")[:most]])
-    evidence.tolerance = tolerance
+    evidence.tolerance, evidence.stride = tolerance, STRIDE
     return evidence
 
 

@@ -17,7 +17,7 @@ from .._core.sampling.sampler import Chain
 from ..arrays import Floats, Ints
 from ..parallel import Pool
 from ..selection.problem import Problem
-from .density import Effort, Target
+from .density import STRIDE, Effort, Target
 from .proposals import Guess, Proposal, propose
 from .states import State, States
 
@@ -106,7 +106,7 @@ def _remember(chain: Chain, states: States) -> None:
 
 def _run(job: _Job) -> _Leg:
     proposal, evidence = job.proposal, job.scorers.get(job.target, job.proposal.held)
-    evidence.tolerance = 1e-4
+    evidence.tolerance, evidence.stride = 1e-4, STRIDE
     everything = np.arange(job.target.problem.n_terms, dtype=np.intp)
     chain = Chain(evidence, everything, proposal.weights, proposal.pairs, job.seed)
     chain.start(*job.start)

@@ -22,6 +22,8 @@ from ..selection.reduced import problem_for
 from ..selection.stacked import stacked
 from .states import Model, State, States
 
+STRIDE = 1e-4  # a GLM is solved until a step moves its predictor by about the root of this
+
 Ranked = list[tuple[Model, float]]  # models and their probabilities, best first
 
 

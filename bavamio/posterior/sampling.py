@@ -20,6 +20,7 @@ CONTENDERS = 1000
 # A stand-in is given up if its gaps spread this far, or its weights leave so small a share.
 FAR, WASTEFUL = 1.5, 0.15
 AFFORDABLE = 20_000  # steps that the budget must buy, for chains on a GLM itself to be of any use
+AMPLE = 300_000  # with so many, they are more precise than a stand-in that misses the goal
 
 
 def sample_models(
@@ -65,6 +66,8 @@ def _through_standin(
     sample = chains.sample(n_steps, 1.3 * GOAL, budget / 2, copies)
     most = budget / 2 / cost if n_steps is None else sample.effort.evaluations / STEPS_PER_SOLUTION
     corrected = correct(standin, sample, 1.5 * GOAL, max(int(most), 200), chains.rng)
+    if n_steps is None and budget / cost >= AMPLE and corrected.sample.errors.max() > GOAL:
+        return None
     return None if corrected.efficiency < WASTEFUL and avoidable else corrected
 
 

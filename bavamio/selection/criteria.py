@@ -43,9 +43,14 @@ def squared_errors(moments: Moments, linear: Linear) -> Floats:
 
 
 def measure(
-    study: Study, problem: Problem, linear: Linear, ranks: Sequence[int], thetas: Iterable[float]
+    study: Study,
+    problem: Problem,
+    linear: Linear,
+    ranks: Sequence[int],
+    thetas: Iterable[float],
+    etas: Iterable[Floats] | None = None,
 ) -> list[Measures]:
-    """Of each predictor, which estimates so many coefficients."""
+    """Of each predictor, which estimates so many coefficients. `etas` are its values, if known."""
     family, data = study.spec.family, study.data
     n, size = data.count if isinstance(data, Moments) else len(data.y), sample_size(study)
     dfs = [max(n - rank, 1) for rank in ranks]
@@ -54,7 +59,8 @@ def measure(
     elif isinstance(data, Moments):
         found = map(partial(_from_squares, n, data.log_weight), squared_errors(data, linear), dfs)
     else:
-        found = map(partial(_from_rows, study), linear.split(predictors(data, linear)), dfs, thetas)
+        etas = linear.split(predictors(data, linear)) if etas is None else etas
+        found = map(partial(_from_rows, study), etas, dfs, thetas)
     measures = []
     for rank, (deviance, scale, llf) in zip(ranks, found, strict=True):
         k = rank + (family.estimates_theta and not family.own_scale)  # a scale is never counted

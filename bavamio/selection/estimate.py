@@ -35,8 +35,9 @@ def estimate(
     columns = problem.columns_of(terms)
     mode = mode.over(study.spec.terms.columns_of(support + study.spec.included))
     mode = replace(mode, center=problem.center[mode.columns])
-    eta = None if isinstance(data, Moments) else mode.split(criteria.predictors(data, mode))[0]
-    measures = criteria.measure(study, problem, mode, [problem.rank(terms)], [theta])[0]
+    etas = None if isinstance(data, Moments) else mode.split(criteria.predictors(data, mode))
+    eta = None if etas is None else etas[0]
+    measures = criteria.measure(study, problem, mode, [problem.rank(terms)], [theta], etas)[0]
     mean_weight = _mean_weight(data)
     m, df = problem.n_fixed, math.inf
     if family.least_squares:

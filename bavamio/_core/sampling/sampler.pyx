@@ -18,7 +18,6 @@ from ..random cimport below, mix, uniform
 from ..working cimport Space
 
 cdef idx MEMO = 1 << 16  # slots for the scores of GLMs already solved
-cdef double HOPELESS = 7  # a GLM with log odds this far below zero keeps its first estimate
 cdef double JUMPS = 0.15  # the share of steps that try a jump
 cdef size_t CACHED = 1 << 21  # cross-products that `Entrants` keeps
 
@@ -311,9 +310,7 @@ cdef class Chain:
             if self.memo_keys[slot] == key:
                 self.next_value += self.memo_scores[slot]
                 return self.next_value - self.value
-            self.evidence.floor = self.value - self.next_value - HOPELESS * self.heat
             self.solve()
-            self.evidence.floor = -INFINITY
             self.next_value += self.next.score
             self.solved = self.next.converged
             if self.solved:

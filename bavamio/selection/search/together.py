@@ -8,13 +8,15 @@ ways only name suspects, from which the search then climbs.
 from __future__ import annotations
 
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ..._core.searching.subsets import eliminate_backward
 from ..._core.similar import similar_pairs
 from ...arrays import Floats, Ints, Matrix
+from ...records.fit import ModelSpec
 from ..engine import Engine
 from ..problem import Problem
 from .screening import Outlook, predictor_count
@@ -25,7 +27,8 @@ JOINT = 2.0  # a suspect's chi-square must exceed the one it has alone by this m
 SHORTLIST, PAIRS = 32, 3  # pairs that are scored exactly, and that are climbed from
 
 _BITS = 64  # signs of a column that are compared
-_BLOCK = 1 << 15  # columns of a sparse matrix that are signed at a time
+_BLOCK = 1 << 10  # columns that are signed at a time: they stay in cache
+_similar: WeakKeyDictionary[ModelSpec, tuple[Matrix, Ints, Floats]] = WeakKeyDictionary()
 
 
 class Together:
@@ -158,26 +161,32 @@ def _standard_rows(problem: Problem, which: Ints) -> Floats:
 
 def similar_columns(problem: Problem) -> tuple[Ints, Floats]:
     """Pairs of raw columns that correlate at about 0.85 or more, with a guess at how highly that
-    errs towards 1 or -1 by about a standard error."""
-    signs = np.ascontiguousarray(_signs(problem)).view(np.uint8)
-    found = similar_pairs(signs, len(signs) // 5)
-    apart = np.minimum(found[:, 2], len(signs) - found[:, 2])
-    angles = np.pi / len(signs) * np.maximum(apart - np.sqrt(apart), 0.05)
-    return found[:, :2], np.cos(angles) * np.where(apart == found[:, 2], 1.0, -1.0)
+    errs towards 1 or -1 by about a standard error. They follow from X alone, so folds share them.
+    """
+    X, known = problem.rows.X, _similar.get(problem.spec)
+    if known is None or known[0] is not X:
+        signs = np.ascontiguousarray(_signs(X)).view(np.uint8)
+        found = similar_pairs(signs, len(signs) // 5)
+        apart = np.minimum(found[:, 2], len(signs) - found[:, 2])
+        angles = np.pi / len(signs) * np.maximum(apart - np.sqrt(apart), 0.05)
+        correlations = np.cos(angles) * np.where(apart == found[:, 2], 1.0, -1.0)
+        known = _similar[problem.spec] = X, found[:, :2], correlations
+    return known[1], known[2]
 
 
-def _signs(problem: Problem) -> np.ndarray:
-    """Whether each column lies above its mean: on some rows, or if sparse on sums of rows."""
-    X, mean = problem.rows.X, problem.rows.mean
+def _signs(X: Matrix) -> np.ndarray:
+    """Whether each column lies above its mean on some rows; if sparse, on random contrasts."""
     n, p = X.shape
+    signs = np.empty((min(n, _BITS), p), dtype=bool)
     if isinstance(X, np.ndarray):
-        if n <= _BITS:
-            return np.greater(X, mean)
         run = _BITS // 4  # adjacent rows are cheap to read in either memory order
-        return np.vstack([X[lo : lo + run] > mean for lo in np.arange(4) * (n // 4)])
-    rng = np.random.default_rng(0)
-    parts = rng.standard_normal(n), (rng.permutation(n) % _BITS, np.arange(n))
-    sums = sparse.csr_array(parts, shape=(min(n, _BITS), n))
-    totals = sums.sum(axis=1)[:, None]
-    blocks = (slice(lo, lo + _BLOCK) for lo in range(0, p, _BLOCK))
-    return np.hstack([(sums @ X[:, part]).toarray() > totals * mean[part] for part in blocks])
+        rows = np.arange(n) if n <= _BITS else np.add.outer(np.arange(4) * (n // 4), np.arange(run))
+        for lo in range(0, p, _BLOCK):
+            block = X[rows.ravel(), lo : lo + _BLOCK]
+            np.greater(block, block.mean(axis=0), out=signs[:, lo : lo + _BLOCK])
+        return signs
+    contrasts = np.random.default_rng(0).standard_normal((n, len(signs)))
+    contrasts -= contrasts.mean(axis=0)
+    for lo in range(0, p, 8 * _BLOCK):
+        signs[:, lo : lo + 8 * _BLOCK] = (X[:, lo : lo + 8 * _BLOCK].T @ contrasts).T > 0
+    return signs

@@ -32,7 +32,11 @@ for name, own in things.items():
         "predictions": own.predict(new, interval="confidence").to_numpy().tolist(),
     }
     if "cox" in name:
-        files[f"{name}.bavamio"]["survival"] = own.predict_survival(new, [9, 30]).to_numpy().tolist()
+        files[f"{name}.bavamio"]["survival"] = (
+            own.predict_survival(new, [9, 30]).to_numpy().tolist()
+        )
     own.save(HERE / f"{name}.bavamio", data=name in ("imputed", "cox"))
-newdata = new.assign(day=new.day.astype(str)).astype(object).where(new.notna(), None).to_dict("list")
+newdata = (
+    new.assign(day=new.day.astype(str)).astype(object).where(new.notna(), None).to_dict("list")
+)
 (HERE / "expected.json").write_text(json.dumps({"newdata": newdata, "files": files}) + "\n")
