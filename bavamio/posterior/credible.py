@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 from scipy import sparse
 
@@ -14,6 +16,7 @@ from .states import first_and_sum, resample
 
 MOST_TERMS = 1000  # that can be in a set: the most probable
 LEAST = 2e-4  # the probability that such a term must have
+CLOSE = 0.9  # terms that correlate this highly are near copies
 _CELLS = 1 << 25  # of their columns, held at once
 
 
@@ -59,16 +62,17 @@ def credible_sets(
 ) -> list[CredibleSet]:
     """Disjoint sets, each of which has a term in the model with probability `level` or more.
 
-    Each grows from the most probable term that is in no set yet. Smaller sets come first.
+    Each grows from the most probable term that is in no set yet. Near copies are grouped first,
+    so that a looser set cannot take one of them. Smaller sets come first in the result.
     """
     level = checks.number(level, "level", 0, 1)
     least = checks.number(min_correlation, "min_correlation", 0, 1, ends="[]")
     probabilities = average.probabilities[visits.terms]
     sure = probabilities >= level
     found = [CredibleSet((int(t),), float(p), 1.0) for t, p in _likely(average) if p >= level]
-    near = visits.correlations >= least - 1e-6
-    free = ~sure
-    for seed in np.argsort(-probabilities, kind="stable"):
+    free, seeds = ~sure, np.argsort(-probabilities, kind="stable")
+    nears = [visits.correlations >= bar - 1e-6 for bar in sorted({max(least, CLOSE), least})[::-1]]
+    for near, seed in product(nears, seeds):
         others = np.flatnonzero(free & near[seed])
         if not free[seed] or probabilities[others].sum() < level:
             continue

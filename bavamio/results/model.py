@@ -63,6 +63,8 @@ def _check_response(design: Design, family: Family) -> None:
         )
     if constant:
         what = "has one class only" if family.binary else f"is constant at {value:g}"
+        if count < design.n_given:
+            what += f" in the {count:,} rows that are used, of {design.n_given:,}"
         raise ValueError(f"The response {name!r} {what}, so there is nothing to explain.")
 
 

@@ -233,7 +233,7 @@ def _credible_sets(average: Average, details: Details) -> tuple[list[Block], lis
         )
         for number, own in enumerate(sets[:_SETS], 1)
     ]
-    caption = "Terms that stand in for each other: 95% credible sets"
+    caption = "95% credible sets, of terms that stand in for each other"
     note = (
         "At least one term of a credible set belongs in the model, with the probability shown. Its "
         "purity is the least correlation between two of its terms."

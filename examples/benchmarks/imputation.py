@@ -13,8 +13,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 from simulate import Columns, respond
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-from sklearn.impute import IterativeImputer
 
 import bavamio
 
@@ -24,6 +22,9 @@ METHODS = ("bavamio.pool", 'missing="impute"', 'missing="drop"')
 
 def covered(seed: int) -> list[float]:
     """By method, the share of the true columns' intervals that cover."""
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401 (in each process)
+    from sklearn.impute import IterativeImputer
+
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(seed)
     X = Columns("ar", 0.5).draw(rng, 200, len(BETA))

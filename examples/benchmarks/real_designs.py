@@ -8,6 +8,7 @@ Coverage is of the clear ones, with |z| over 4 in that fit.
 
 from __future__ import annotations
 
+import re
 import warnings
 
 import harness
@@ -18,6 +19,7 @@ import statsmodels.formula.api as smf
 from held_out import CASES, Case
 from scipy import stats
 from simulate import respond
+from stepwise import MORE
 
 import bavamio
 
@@ -26,8 +28,7 @@ LAWS = {
     "binomial": sm.families.Binomial,
     "poisson": sm.families.Poisson,
 }
-DESIGNS = [case for case in CASES if case.kind != "logistic"]
-DESIGNS += [case for case in CASES if case.name in ("AER::SwissLabor", "carData::Mroz")]
+DESIGNS = [*CASES, *MORE]
 
 
 def design(case: Case) -> tuple[pd.DataFrame, str]:
@@ -40,6 +41,7 @@ def design(case: Case) -> tuple[pd.DataFrame, str]:
     )
     frame = frame.astype({name: object for name in frame if name.startswith("g")})
     extra = ["I(x0 ** 2)", "I(x1 ** 2)", "x0:x1", "x1:g0" if small else "x1:x2"]
+    extra = [term for term in extra if set(re.findall(r"[xg]\d", term)) <= set(frame)]
     return frame.assign(y=y), "y ~ " + " + ".join([*frame.columns, *extra])
 
 
@@ -60,7 +62,7 @@ def covered(case: Case, family: str, runs: int) -> tuple[int, int]:
         return 0, 0
     eta, hits = truth.model.exog @ truth.params.to_numpy(), 0
     for run in range(runs):
-        y = respond(np.random.default_rng(run), family, eta, truth.scale)
+        y = respond(np.random.default_rng([run, DESIGNS.index(case)]), family, eta, truth.scale)
         ends = bavamio.glm(formula, frame.assign(y=y), family).fit().posterior().conf_int()
         ends = ends.rename(index=lambda name: name.replace("^", "**").replace(" ", ""))
         ends = ends.loc[clear.index.str.replace(" ", "")].to_numpy()

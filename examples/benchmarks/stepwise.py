@@ -34,9 +34,14 @@ MORE = [
 STEP = """
 args <- commandArgs(TRUE)
 data <- read.csv(args[1], stringsAsFactors = TRUE)
-fit <- function(f) if (args[2] == "gaussian") lm(f, data) else glm(f, binomial, data)
-full <- fit(y ~ .)
-ends <- lapply(list(full, fit(y ~ 1)), step, scope = formula(full), direction = "both", trace = 0)
+options(warn = -1)
+if (args[2] == "gaussian") {
+  full <- lm(y ~ ., data)
+} else {
+  full <- glm(y ~ ., binomial, data)
+}
+every <- formula(terms(full))
+ends <- list(step(full, every, trace = 0), step(update(full, . ~ 1), every, trace = 0))
 # R counts the noise variance among the parameters, and statsmodels does not.
 cat(sprintf("%.10f", min(sapply(ends, AIC)) - 2 * (args[2] == "gaussian")))
 """
@@ -48,7 +53,8 @@ def r_step(frame: pd.DataFrame, family: str) -> float:
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         frame.to_csv(file.name, index=False)
         command = ["Rscript", "-", file.name, family]
-        return float(subprocess.run(command, input=STEP, text=True, capture_output=True).stdout)
+        done = subprocess.run(command, input=STEP, text=True, stdout=subprocess.PIPE, check=True)
+    return float(done.stdout)
 
 
 def compare(case: Case, args: argparse.Namespace) -> dict[str, Any]:
