@@ -18,7 +18,7 @@ from ..records.fit import Estimate, Settings, Study, Trace
 from ..records.priors import Prior, criterion_slab
 from . import criteria
 from .cautions import Caution
-from .engine import Candidate, Engine, unpacked
+from .engine import Candidate, Engine, inverse_root, unpacked
 from .estimate import estimate
 from .search.refined import Refined
 
@@ -104,6 +104,11 @@ def plain_estimate(
 
     Its Bayes factor, and the lam behind it, are still those of the default prior.
     """
+    if engine.problem.family.least_squares:
+        # One step undoes the kernels' tiny ridge, which shows where columns are all but aliased.
+        root = inverse_root(engine.evidence.mode(model.terms, 0).chol)
+        step = root @ (root.T @ model.coef) * engine.evidence.precision(0)
+        model = model._replace(coef=model.coef + step)
     point = engine.trace([model], True)
     point = replace(point, lam=np.array([engine.evidence.precision(0)]))
     posteriors = under_slab.evidence.scores(model.terms) + under_slab.slab.log_weights

@@ -11,7 +11,7 @@ import warnings
 import harness
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy import special
 from simulate import Columns, respond
 
 import bavamio
@@ -29,7 +29,7 @@ def covered(seed: int) -> list[float]:
     rng = np.random.default_rng(seed)
     X = Columns("ar", 0.5).draw(rng, 200, len(BETA))
     y = respond(rng, "gaussian", X @ BETA, noise=1)
-    X[rng.random(X.shape) < 0.2 * expit(y)[:, None]] = np.nan
+    X[rng.random(X.shape) < 0.2 * special.expit(y)[:, None]] = np.nan
     frame = pd.DataFrame(X).add_prefix("x").assign(y=y)
 
     def posterior(data: pd.DataFrame, missing: str = "drop") -> bavamio.Posterior:

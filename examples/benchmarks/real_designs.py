@@ -3,11 +3,13 @@
 Each design has up to eight variables of a real data set as they come, the squares of two of them
 and two interactions. statsmodels fits the set's own response (cut at its median for a logistic
 model, and into counts for a Poisson one), and new responses are drawn from those coefficients.
-Coverage is of the clear ones, with |z| over 4 in that fit.
+Coverage is of the clear ones, with |z| over 4 in that fit. The truth has either every term, so that
+many effects are small but none is zero, or only those that AIC keeps.
 """
 
 from __future__ import annotations
 
+import itertools
 import re
 import warnings
 
@@ -51,12 +53,15 @@ def own_response(y: pd.Series, family: str) -> pd.Series:
     return y if family == "gaussian" else stats.poisson(4).ppf((y.rank() - 0.5) / len(y))
 
 
-def covered(case: Case, family: str, runs: int) -> tuple[int, int]:
+def covered(case: Case, family: str, runs: int, sparse: bool) -> tuple[int, int]:
     """How many intervals covered, and how many there were."""
     warnings.simplefilter("ignore")
     frame, formula = design(case)
-    truth = smf.glm(formula, frame.assign(y=own_response(frame.y, family)), family=LAWS[family]())
-    truth = truth.fit()
+    data, true = frame.assign(y=own_response(frame.y, family)), formula
+    if sparse:
+        kept = bavamio.glm(formula, data, family).fit(select="aic").selected
+        true = "y ~ " + " + ".join(["1", *kept])
+    truth = smf.glm(true, data, family=LAWS[family]()).fit()
     clear = truth.params[truth.tvalues.abs() > 4].drop("Intercept", errors="ignore")
     if not len(clear) or truth.bse.max() > 1e6:  # none, or the response is separated
         return 0, 0
@@ -72,18 +77,24 @@ def covered(case: Case, family: str, runs: int) -> tuple[int, int]:
 
 def main() -> None:
     parser = harness.parser(__doc__, jobs=True)
-    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--runs", type=int, default=15)
     parser.add_argument("--quick", dest="runs", action="store_const", const=1, help="one run")
     args, rows = parser.parse_args(), []
-    for family in LAWS:
-        tasks = [(case, family, args.runs) for case in DESIGNS]
+    for sparse, family in itertools.product((False, True), LAWS):
+        tasks = [(case, family, args.runs, sparse) for case in DESIGNS]
         hits, counts = np.array(harness.run_all(covered, tasks, args.jobs)).T
         shares = np.where(counts > 0, hits / np.maximum(counts, 1), np.inf)
         worst = f"{shares.min():.2f} ({DESIGNS[np.argmin(shares)].name})"
-        rows.append(
-            [family, int(np.sum(counts > 0)), int(counts.sum()), hits.sum() / counts.sum(), worst]
-        )
-    header = ["family", "designs with a clear coefficient", "intervals", "coverage", "worst design"]
+        totals = int(np.sum(counts > 0)), int(counts.sum()), hits.sum() / counts.sum()
+        rows.append(["AIC's terms" if sparse else "every term", family, *totals, worst])
+    header = [
+        "truth",
+        "family",
+        "designs with a clear coefficient",
+        "intervals",
+        "coverage",
+        "worst design",
+    ]
     harness.print_table(f"{len(DESIGNS)} designs, {args.runs} responses each", header, rows)
 
 

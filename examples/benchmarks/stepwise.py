@@ -18,7 +18,7 @@ import bavamio
 
 ENUMERATED = 15
 MORE = [
-    Case("AER::Journals", "subs", "log", unused="publisher"),
+    Case("AER::Journals", "subs", "log", unused="title publisher"),
     Case("AER::Guns", "violent", "log"),
     Case("carData::Leinhardt", "infant", "log"),
     Case("datasets::airquality", "Ozone", "log"),
