@@ -32,6 +32,8 @@ cdef class Evidence:
     cdef const double[::1] log_odds  # by term: what it adds to a model's log prior
     cdef idx charged  # a term with columns that the kernels never see, or -1
     cdef Reals charges  # by level: what those columns add to a score
+    cdef Reals knees, lifts  # by level; see `lift`
+    cdef double lowest_knee
     cdef readonly idx n_levels
     cdef double df, extra, nobs, tiny, base
     cdef bint exact
@@ -61,6 +63,7 @@ cdef class Evidence:
         return point.score + self.log_weights[point.level] + self.log_prior(point)
 
     cdef double fit(self, double objective) noexcept nogil
+    cdef double lift_at(self, double objective, idx level) noexcept nogil
     cdef double score_at(self, const Point* point, idx level) noexcept nogil
     cdef void finish(self, Point* point) noexcept nogil
     cdef idx edit(

@@ -78,6 +78,22 @@ cdef class Evidence:
         """Add this to the score of every model but the empty one."""
         self.base -= amount
 
+    def lift(self, knees, amounts):
+        """Add these amounts, by level, to the score of the models whose D is under the knee. Above
+        it the amount fades, to nothing at the empty model's D."""
+        self.knees, self.lifts, self.lowest_knee = knees, amounts, knees.min()
+
+    cdef double lift_at(self, double objective, idx level) noexcept nogil:
+        """In trials a logistic loss left its quadratic as the cube of the excess in D."""
+        if objective <= self.knees[level]:
+            return self.lifts[level]
+        if objective >= self.null.objective:
+            return 0
+        cdef double whole = self.null.objective - self.lowest_knee
+        cdef double s = (objective - self.lowest_knee) / whole
+        cdef double t = (self.knees[level] - self.lowest_knee) / whole
+        return self.lifts[level] * (1 - s * s * s) / max(1 - t * t * t, 1e-12)
+
     cdef double fit(self, double objective) noexcept nogil:
         if self.df == 0:
             return -0.5 * objective
@@ -92,6 +108,8 @@ cdef class Evidence:
             return 0
         if self.charged >= 0 and position(point.terms, self.charged) >= 0:
             base -= self.charges[level]
+        if self.lifts.size():
+            base -= self.lift_at(point.objective, level)
         if self.kind == RIDGE:
             return self.fit(point.objective) - base - 0.5 * (
                 point.log_det - self.null.log_det

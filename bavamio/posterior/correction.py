@@ -22,6 +22,7 @@ from .states import Modes, State, States, resample
 PILOT = 1e5  # microseconds for the exact solutions of one lesson, and for the chains before it
 LESSONS = 3
 CLOSE = 0.5  # gaps with this standard deviation need no further lesson
+HOPELESS = 5.0  # and with this one, a lesson would teach only noise
 FLIPS = 100  # terms whose flip at the start is solved exactly, at most
 NEGLIGIBLE = 7.0  # a flip with log odds this far below zero teaches nothing
 STEPS_PER_SOLUTION = 100  # under `n_steps`: of all chains, for each state that is solved exactly
@@ -86,12 +87,16 @@ def _shares(gaps: Floats, weights: Floats) -> Floats:
 
 
 def _about(density: Density, start: State, coef: Floats, theta: float, objective: float) -> StandIn:
-    """The stand-in about these coefficients, with its levels weighed as the start's are."""
+    """The stand-in about these coefficients, made exact at the start and at the empty model.
+
+    A quadratic about a strong fit understates what worse fits lose (Hauck and Donner, 1977). Left
+    so, the small models would form a false mode.
+    """
     standin, terms = expand(density, coef, theta, objective), np.array(start[0], dtype=np.intp)
     exact = density.evidence(terms).scores(start[0], rough=True)
-    gaps = exact - standin.evidence(terms).scores(start[0])
-    # Under a ridge both are the same quadratic, unless a dispersion was integrated out.
-    return standin.shifted(0.0, np.nan_to_num(gaps - gaps[start[1]]))
+    evidence = standin.evidence(terms)
+    knees = np.array([evidence.mode(start[0], level).objective for level in range(len(exact))])
+    return replace(standin, lift=(knees, np.nan_to_num(exact - evidence.scores(start[0]))))
 
 
 def first_standin(density: Density, start: State) -> StandIn:
@@ -162,6 +167,8 @@ def tune(chains: Chains, standin: StandIn, start: State) -> tuple[Chains, StandI
         # How far below the others a hopeless state lies is of no interest.
         gaps = np.maximum(found.gaps, np.median(found.gaps[np.isfinite(found.gaps)]) - 5)
         spread = float(np.sqrt(weights @ (gaps - weights @ gaps) ** 2))
+        if spread > HOPELESS:
+            break
         lessons.append((found.states, gaps))
         states = States.joined([own for own, _ in lessons])
         by_term, by_level = _explain(standin, states, np.concatenate([g for _, g in lessons]))

@@ -9,7 +9,7 @@ from ..parallel import Pool
 from ..records.posterior import PosteriorSettings
 from .averaging import in_data_units, representatives, solve
 from .chains import LEG, Chains, Sample, copy_groups
-from .correction import PILOT, STEPS_PER_SOLUTION, Corrected, correct, first_standin, tune
+from .correction import HOPELESS, PILOT, STEPS_PER_SOLUTION, Corrected, correct, first_standin, tune
 from .density import Density, Explored
 from .proposals import first_guess
 from .states import Model, State, States, first_and_sum
@@ -19,6 +19,7 @@ BUDGET = 8e6  # microseconds of all chains, by `Target.cost`
 CONTENDERS = 1000
 # A stand-in is given up if its gaps spread this far, or its weights leave so small a share.
 FAR, WASTEFUL = 1.5, 0.15
+USELESS = 0.02  # the same share, where there is no cheap alternative
 AFFORDABLE = 20_000  # steps that the budget must buy, for chains on a GLM itself to be of any use
 AMPLE = 300_000  # with so many, they are more precise than a stand-in that misses the goal
 
@@ -54,21 +55,27 @@ def _is_cheap(density: Density, chains: Chains, n_steps: int | None) -> bool:
 def _through_standin(
     density: Density, chains: Chains, n_steps: int | None, budget: float, copies: Ints
 ) -> Corrected | None:
-    """None if no stand-in comes close, as under separation, and the GLM's own steps are cheap."""
+    """None if no stand-in comes close, as under separation. A rough one is kept only where the
+    GLM's own steps are dear, and one that has strayed from the posterior never is."""
     start = chains.starts[0]
     standin = first_standin(density, start)
     chains, standin, spread = tune(chains.on(standin), standin, start)
     cost = density.cost(chains.columns)
     avoidable = budget / cost >= AFFORDABLE
-    if spread > FAR and avoidable:
+    if spread > (FAR if avoidable else HOPELESS):
         return None
     chains.warm_up(PILOT, 10, hot=True)
     sample = chains.sample(n_steps, 1.3 * GOAL, budget / 2, copies)
     most = budget / 2 / cost if n_steps is None else sample.effort.evaluations / STEPS_PER_SOLUTION
     corrected = correct(standin, sample, 1.5 * GOAL, max(int(most), 200), chains.rng)
-    if n_steps is None and budget / cost >= AMPLE and corrected.sample.errors.max() > GOAL:
+    # Among many terms, the GLM's own chains would miss the goal too.
+    goal = GOAL if density.problem.n_terms <= 100 else 2 * GOAL
+    if n_steps is None and budget / cost >= AMPLE and corrected.sample.errors.max() > goal:
         return None
-    return None if corrected.efficiency < WASTEFUL and avoidable else corrected
+    # All states together cannot weigh less than the start alone, unless the chains have lost it.
+    lost = corrected.sample.log_total < solve(density, States.listed([start])).states.values[0] - 1
+    least = WASTEFUL if avoidable else USELESS
+    return None if lost or corrected.efficiency < least else corrected
 
 
 def _explored(density: Density, sample: Sample, mean: Floats, unconverged: int) -> Explored:

@@ -63,6 +63,7 @@ class StandIn:
     log_odds: Floats  # by term and by level: the priors, with what is known of the stand-in's error
     log_weights: Floats
     charge: tuple[int, Floats] | None
+    lift: tuple[Floats, Floats] | None = None  # the arguments of `Evidence.lift`
 
     least_squares = True
 
@@ -87,6 +88,8 @@ class StandIn:
         evidence.favour(self.log_odds)
         if self.charge:
             evidence.charge(*self.charge)
+        if self.lift:
+            evidence.lift(*self.lift)
         return evidence
 
     def shifted(self, by_term: Floats | float, by_level: Floats | float) -> StandIn:

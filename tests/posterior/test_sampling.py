@@ -134,3 +134,18 @@ def test_a_corrected_stand_in_agrees_with_enumeration(kind):
     assert sampled.diagnostics["converged"]
     chances = sampled.inclusion_probabilities, exact.inclusion_probabilities
     np.testing.assert_allclose(*chances, atol=0.025)
+
+
+def test_strong_logistic_effects_among_many_columns_are_not_lost():
+    """A quadratic about such a fit has false modes, at tiny models and at huge ones."""
+    rng, rho = np.random.default_rng(0), 0.9
+    X = rng.standard_normal((500, 900))
+    for j in range(1, 900):
+        X[:, j] = rho * X[:, j - 1] + np.sqrt(1 - rho**2) * X[:, j]
+    y = (rng.random(500) < 1 / (1 + np.exp(-0.8 * X[:, 30::60].sum(axis=1)))).astype(float)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the chains are short
+        posterior = bavamio.GLM(y, X, "binomial").fit().posterior(n_steps=2000)
+    chances = posterior.inclusion_probabilities.to_numpy()
+    assert 15 < chances.sum() < 50
+    assert chances.reshape(15, 60)[:, 26:35].sum(axis=1).min() > 0.7  # each signal, or a neighbour

@@ -190,6 +190,7 @@ cdef class Chain:
     cdef uint64_t state, key, next_key
     cdef idx next_level, best_level
     cdef double value, next_value, best_value, heat
+    cdef size_t ceiling  # of the model's size: heat flattens its prior too, so it would run away
     cdef bint solved, stale, counting
     cdef idx stayed  # steps in the present model that are not yet in `counts`
     cdef Entrants entrants
@@ -335,6 +336,8 @@ cdef class Chain:
 
     cdef int decide(self, double log_odds, double correction) except -1 nogil:
         """Accept the proposal with probability odds x correction."""
+        if self.adds.size() > self.drops.size() and self.now.terms.size() >= self.ceiling:
+            return 0
         if not (
             log_odds > -60 and uniform(&self.state) < exp(log_odds / self.heat) * correction
         ):
@@ -517,6 +520,7 @@ cdef class Chain:
     cdef void begin(self, double heat, bint counting) noexcept nogil:
         self.heat, self.counting = heat, counting
         self.best_value = -INFINITY
+        self.ceiling = 2 * self.now.terms.size() + 20 if heat > 1 else <size_t>-1
 
     def walk(self, idx steps, double heat=1.0):
         """Keep only the best model moved to. A `heat` over 1 flattens the posterior."""

@@ -105,7 +105,8 @@ class Expanded(Problem):
         """Of the quadratic in these columns, and the matrix that gives it."""
         hessian = self.sums.hessian
         A = hessian[np.ix_(own, own)] + np.diag(ridge)
-        return np.linalg.solve(A, (self.sums.gradient + hessian @ self.centre)[own]), A
+        mode = np.linalg.solve(A, (self.sums.gradient + hessian @ self.centre)[own])
+        return np.asarray(mode, dtype=float), A
 
     def about(self, support: Support, slab: Slab, levels: list[int]) -> Problem:
         lam = float(slab.values[levels[0]]) if slab.kind == Kind.RIDGE else 1e-13 * self.norm

@@ -78,7 +78,7 @@ def survey(engine: Engine, model: Candidate, *, moves: bool = True, large: bool 
     if problem.family.least_squares and k and lam == engine.evidence.precision(model.level):
         inverse = (root := inverse_root(found.chol)) @ root.T
     else:
-        inverse = np.linalg.inv(curvature * (Z.T @ Z) + lam * np.eye(k))
+        inverse = np.asarray(np.linalg.inv(curvature * (Z.T @ Z) + lam * np.eye(k)), dtype=float)
     a = np.maximum(np.diag(inverse), 1e-300)
     noise = (found.objective + engine.extra) / engine.df if engine.df else 1.0
     noise = max(noise, 1e-15)
@@ -131,9 +131,9 @@ def _outside(
     def product(block: Floats) -> Floats:
         return (block.astype(np.float32).T @ V).astype(np.float64)
 
-    for part in np.array_split(columns, 1 + len(columns) * len(Z) // _CELLS):
-        halves = np.array_split(problem.columns.gather(part), 2, axis=1)
-        yield part, np.vstack(threads.spread(product, halves))
+    for batch in np.array_split(columns, 1 + len(columns) * len(Z) // _CELLS):
+        halves = np.array_split(problem.columns.gather(batch), 2, axis=1)
+        yield batch, np.vstack(threads.spread(product, halves))
         interrupt.check()
 
 
