@@ -185,3 +185,14 @@ def test_logit_fits_the_leukemia_data():
     res = bavamio.logit("`class` ~ .", data=train).fit()
     assert res.converged and res.selected
     assert np.isfinite(res.params).all() and np.isfinite(res.bse).all()
+
+
+@pytest.mark.filterwarnings("ignore::bavamio.BavamioWarning")
+@pytest.mark.parametrize("seed", [26, 41, 108, 171, 232])
+def test_near_separation_no_model_of_the_path_is_more_probable_than_the_selected(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((60, 200))
+    y = (X[:, :3] @ [6, 4, 2] + rng.logistic(size=60) > 0).astype(float)
+    res = bavamio.GLM(y, X, "binomial").fit()
+    by_size = res.path.to_frame().set_index("size").log_posterior
+    assert by_size.idxmax() == len(res.selected)

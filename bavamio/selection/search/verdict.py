@@ -22,6 +22,8 @@ WIDEST = 250  # columns
 
 DEAR_RIVALS = 10  # where a solve is iterative or large, only so many rivals are solved
 CLOSE = 0.3  # GLMs whose forecast sums are within this of the best are summed exactly
+SEPARATING = 6.0  # the same near separation, where the forecasts of low levels fall short
+FEW_ROWS = 40  # for each column: with large effects, so few may separate
 MISJUDGED = 1.5  # how far a GLM's quadratic may underrate a model near the best
 
 
@@ -62,6 +64,22 @@ class _Judge:
         level = (rival for rival in self.rivals.values() if rival.total >= top - 1e-7)
         return min(level, key=lambda rival: len(rival.model.terms))
 
+    def may_separate(self, model: Candidate) -> bool:
+        slab, problem = self.engine.slab, self.search.problem
+        if problem.family.dispersed or not model.terms or slab.values[model.level] >= 1:
+            return False
+        unusual = slab.log_weights[model.level] < slab.log_weights.max()
+        return bool(unusual or problem.count < FEW_ROWS * problem.width(model.terms))
+
+    def _sum_near_separation(self, found: list[Candidate], top: float) -> None:
+        """There the evidence can rise again as lam falls, which no forecast shows."""
+        for model in [*found, *self.search.candidates()]:
+            known = self.rivals.get(frozenset(model.terms))
+            if self.may_separate(model):
+                rival = known or self._sum(model, rough=True)
+                if rival.rough and rival.total > top - SEPARATING:
+                    self._sum(model, rough=False)
+
     def winner(self) -> _Rival:
         found = [(value, Candidate(*model)) for value, model in self.search.table.contenders()]
         found.sort(key=lambda pair: -round(pair[0], 6))
@@ -75,6 +93,8 @@ class _Judge:
                 if value + _most_gained(model, self.reach) >= top:
                     rival = self.rivals.get(frozenset(model.terms)) or self._sum(model, rough=True)
                     top = max(top, rival.total)
+        if self.search.table.best < STRIDES_FROM and self.may_separate(self.search.best):
+            self._sum_near_separation([model for _, model in found], top)
         close = [rival for rival in self.rivals.values() if rival.total > top - CLOSE]
         if len(close) > 1 and self.search.table.best < STRIDES_FROM:
             for rival in close:
@@ -117,9 +137,9 @@ def most_probable(search: Refined) -> Candidate:
     """
     problem = search.problem
     few = 1 < problem.n_terms <= TRIED and problem.n_columns <= WIDEST
-    if not few and len(search.table.contenders()) == 1:
-        return search.best
     judge = _Judge(search)
+    if not few and len(search.table.contenders()) == 1 and not judge.may_separate(search.best):
+        return search.best
     leader = judge.winner()
     for _ in range(4 if few else 0):
         judge.add_subsets(leader, BUDGETS[problem.n_terms > ENUMERATED])
