@@ -102,6 +102,8 @@ cdef class DenseSource(Source):
     def _strips(self, idx first, idx last, double work):
         """Ranges of columns that threads can share, given the work for each cell."""
         cdef idx width = last - first, least = 1 if self.down == 1 else 32 + <idx>(STRIP / work)
+        if self.down > 1 and work < 5 and width >= 4 * STRIP:  # memory is the limit: keep runs long
+            least = 2 * STRIP
         cdef idx parts = max(min(parts_for(work * self.rows * width), width // least), 1)
         return [slice(first + edge(width, parts, a), first + edge(width, parts, a + 1))
                 for a in range(parts)]

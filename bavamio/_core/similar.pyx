@@ -11,7 +11,7 @@ from libcpp.algorithm cimport sort, unique
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
-from .blas cimport Indices, idx
+from .blas cimport idx
 from .random cimport below, mix
 
 cdef idx TABLES = 12
@@ -24,6 +24,23 @@ cdef inline idx _ones(uint64_t x) noexcept nogil:
     return <idx>((((x + (x >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL) >> 56)
 
 
+cdef void _pack(
+    const unsigned char* signs, idx rows, idx p, idx place, uint64_t* codes
+) noexcept nogil:
+    """Set up to 8 bits of each code from `place` on. Bytes are combined first, many at a time."""
+    cdef unsigned char byte[256]
+    cdef idx i, j, lo, count
+    for lo in range(0, p, 256):
+        count = min(p - lo, 256)
+        for j in range(count):
+            byte[j] = 0
+        for i in range(rows - 1, -1, -1):
+            for j in range(count):
+                byte[j] += byte[j] + signs[i * p + lo + j]
+        for j in range(count):
+            codes[lo + j] |= (<uint64_t>byte[j]) << place
+
+
 def similar_pairs(const unsigned char[:, ::1] signs, idx most_apart):
     """Pairs of columns whose signs, or their opposites, differ on at most so many rows.
 
@@ -34,12 +51,13 @@ def similar_pairs(const unsigned char[:, ::1] signs, idx most_apart):
     cdef uint64_t mask, key, state = 0
     cdef vector[uint64_t] codes
     cdef vector[pair[idx, idx]] pairs
-    cdef Indices last  # by key: the last column that had it
+    cdef vector[int] last  # by key: the last column that had it
+    cdef vector[uint64_t] keys
     with nogil:
         codes.resize(p)
-        for i in range(bits):
-            for j in range(p):
-                codes[j] |= (<uint64_t>signs[i, j]) << i
+        keys.resize(p)
+        for i in range(0, bits if p else 0, 8):
+            _pack(&signs[i, 0], min(bits - i, 8), p, i, codes.data())
         while (<idx>1) << width < 2 * p:
             width += 1
         for _table in range(TABLES):
@@ -49,10 +67,11 @@ def similar_pairs(const unsigned char[:, ::1] signs, idx most_apart):
             last.assign((<idx>1) << width, 0)
             for j in range(p):
                 key = min(codes[j] & mask, ~codes[j] & mask)  # the same for a column's negative
-                key = mix(key) >> (64 - width)
-                i, last[key] = last[key], j
+                keys[j] = mix(key) >> (64 - width)
+            for j in range(p):
+                i, last[keys[j]] = last[keys[j]], <int>j
                 apart = _ones(codes[i] ^ codes[j])
-                if min(apart, bits - apart) <= most_apart and i != j:
+                if (apart <= most_apart or apart >= bits - most_apart) and i != j:
                     pairs.push_back(pair[idx, idx](i, j))
         sort(pairs.begin(), pairs.end())
         pairs.erase(unique(pairs.begin(), pairs.end()), pairs.end())

@@ -141,7 +141,8 @@ def training_study(study: Study, train: Ints | None) -> Study:
 
 
 def _from_labels(labels: Ints) -> list[Split]:
-    return [(np.flatnonzero(labels != f), np.flatnonzero(labels == f)) for f in np.unique(labels)]
+    folds = np.flatnonzero(np.bincount(labels))
+    return [(np.flatnonzero(labels != f), np.flatnonzero(labels == f)) for f in folds]
 
 
 def _read_labels(study: Study, rows: Rows, cv: Any) -> Ints:

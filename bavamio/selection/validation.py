@@ -39,7 +39,7 @@ class Validation:
         self.weights = np.array([weights[part].sum() for part in parts])
         # Repeats test the same rows again, so only one round's worth of parts is independent.
         tested = np.concatenate(parts)
-        self.independent = len(parts) * len(np.unique(tested)) / len(tested)
+        self.independent = len(parts) * np.count_nonzero(np.bincount(tested)) / len(tested)
         self.shares = [weights[train].sum() / weights.sum() for train, _ in splits]
         if study.spec.family.dispersed:
             self.shares = [len(train) / len(weights) for train, _ in splits]

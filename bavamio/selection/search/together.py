@@ -27,7 +27,7 @@ JOINT = 2.0  # a suspect's chi-square must exceed the one it has alone by this m
 SHORTLIST, PAIRS = 32, 3  # pairs that are scored exactly, and that are climbed from
 
 _BITS = 64  # signs of a column that are compared
-_BLOCK = 1 << 10  # columns that are signed at a time: they stay in cache
+_BLOCK = 1 << 11  # columns that are signed at a time: they stay in cache
 _similar: WeakKeyDictionary[ModelSpec, tuple[Matrix, Ints, Floats]] = WeakKeyDictionary()
 
 
@@ -179,14 +179,15 @@ def _signs(X: Matrix) -> np.ndarray:
     n, p = X.shape
     signs = np.empty((min(n, _BITS), p), dtype=bool)
     if isinstance(X, np.ndarray):
-        run = _BITS // 4  # adjacent rows are cheap to read in either memory order
-        rows = np.arange(n) if n <= _BITS else np.add.outer(np.arange(4) * (n // 4), np.arange(run))
+        # Four runs of adjacent rows are cheap to read in place, in either memory order.
+        runs = X[None] if n <= _BITS else X[: n - n % 4].reshape(4, n // 4, p)[:, : _BITS // 4]
         for lo in range(0, p, _BLOCK):
-            block = X[rows.ravel(), lo : lo + _BLOCK]
-            np.greater(block, block.mean(axis=0), out=signs[:, lo : lo + _BLOCK])
+            block = runs[..., lo : lo + _BLOCK]
+            above = signs.reshape(runs.shape)[..., lo : lo + _BLOCK]
+            np.greater(block, block.mean(axis=(0, 1)), out=above)
         return signs
     contrasts = np.random.default_rng(0).standard_normal((n, len(signs)))
     contrasts -= contrasts.mean(axis=0)
-    for lo in range(0, p, 8 * _BLOCK):
-        signs[:, lo : lo + 8 * _BLOCK] = (X[:, lo : lo + 8 * _BLOCK].T @ contrasts).T > 0
+    for lo in range(0, p, 4 * _BLOCK):
+        signs[:, lo : lo + 4 * _BLOCK] = (X[:, lo : lo + 4 * _BLOCK].T @ contrasts).T > 0
     return signs
