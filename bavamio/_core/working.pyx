@@ -4,6 +4,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.string cimport memcpy
+from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
 from .blas cimport Indices, Reals, axpy, dot, gemm, gemv, idx, position
@@ -12,6 +13,7 @@ from .interrupt cimport Watch
 from .threads cimport each, edge, parts_for
 
 cdef idx CHUNK = 1024  # rows weighted at a time
+cdef idx ROOM = 3  # columns to make room for, for each that is loaded
 cdef double ROUND = 1e9  # multiplications between two checks for Ctrl-C
 cdef idx LONG = 8192, AHEAD = 8  # columns this long get so many rows of the Gram matrix a pass
 
@@ -104,25 +106,28 @@ cdef class WorkingSet:
             ):
                 self.structured = True
         self.first.push_back(width)
-        cdef double[::1] storage = np.empty(width * n + 1)
+        # Fresh memory is dear when first touched, and free until then: so keep it, with room.
+        cdef bint fits = self.Z != NULL and width * n < self.storage.shape[0]
+        cdef idx room = min(ROOM * width, self.n_fixed + self.columns.count)
+        cdef double[::1] storage = self.storage if fits else np.empty(room * n + 1)
         cdef double* Z = &storage[0]
         with nogil:
-            if self.n_fixed:
+            if self.n_fixed and not fits:
                 memcpy(Z, &self.fixed[0, 0], self.n_fixed * n * sizeof(double))
             for i in range(<idx>held.size()):
-                s = self.slots[held[i]] - 1
-                before.push_back(s)
-                if s >= 0:
-                    memcpy(Z + (self.n_fixed + i) * n, self.at(s), n * sizeof(double))
-                else:
+                before.push_back(self.slots[held[i]] - 1)
+                if before[i] < 0:
                     wanted.push_back(held[i])
-                    targets.push_back(Z + (self.n_fixed + i) * n)
-            self.columns.fill(wanted.data(), wanted.size(), targets.data())
+            _move_columns(self, before, Z)
             for i in range(<idx>self.held.size()):
                 self.slots[self.held[i]] = 0
             for i in range(<idx>held.size()):
                 self.slots[held[i]] = self.n_fixed + i + 1
             self.held.swap(held)
+            sort(wanted.begin(), wanted.end())  # so that a row-major X is read from left to right
+            for i in range(<idx>wanted.size()):
+                targets.push_back(Z + (self.slots[wanted[i]] - 1) * n)
+            self.columns.fill(wanted.data(), wanted.size(), targets.data())
         self.storage = storage
         self.Z = Z
         self.width = width
@@ -242,6 +247,36 @@ cdef class WorkingSet:
             memcpy(self.gram[missing[a]].data(), block.data() + a * width, width * sizeof(double))
             self.complete[missing[a]] = 1
         return 0
+
+
+cdef int _move_columns(WorkingSet working, const Indices& before, double* Z) except -1 nogil:
+    """Copy slot `before[i]`, unless -1, to the i-th term column of Z. Z may be the old storage."""
+    cdef idx i, s, d, cycles, n = working.rows, m = working.n_fixed, width = m + before.size()
+    cdef vector[const double*] source  # by new slot: what is still to be copied there
+    cdef Indices taker  # by slot: the new slot that must have its column before it is overwritten
+    cdef Reals spare
+    source.assign(width, NULL)
+    taker.assign(width, -1)
+    for d in range(m, width):
+        s = before[d - m]
+        if s >= 0 and working.at(s) != Z + d * n:
+            source[d] = working.at(s)
+            if s < width and source[d] == Z + s * n:
+                taker[s] = d
+    for cycles in range(2):  # first chains, which end in a free slot; then what is left
+        for i in range(m, width):
+            if cycles and source[i] != NULL:
+                spare.assign(Z + i * n, Z + (i + 1) * n)
+                source[taker[i]] = spare.data()
+                taker[i] = -1
+            d = i
+            while source[d] != NULL and taker[d] < 0:
+                memcpy(Z + d * n, source[d], n * sizeof(double))
+                source[d] = NULL
+                s = before[d - m]
+                if s < width and taker[s] == d:  # its slot is now free
+                    taker[s], d = -1, s
+    return 0
 
 
 cdef struct Products:

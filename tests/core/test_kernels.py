@@ -174,3 +174,18 @@ def test_swap_falls_equal_those_of_refitting():
     found = swap_falls(others.T @ (y - X[:, held] @ b), d, U, b, np.diag(inverse).copy())
     best = [min(ridge([j, *set(held) - {i}])[0] for i in held) for j in range(3, 9)]
     np.testing.assert_allclose(found, objective - np.array(best), rtol=1e-9)
+
+
+@seeded
+@given(st.lists(st.lists(st.integers(0, 11), min_size=1, unique=True), min_size=2, max_size=6))
+def test_columns_survive_any_rearrangement_of_the_working_set(loads):
+    X, y, _ = oracle.sparse_problem(3, n=30, p=12)
+    model, Z = bavamio.OLS(y, X), oracle.standardise(X)
+    problem = Problem(model._study)
+    engine = engine_for(problem, model._settings("refined", Prior(lam=0.5), None, None))[0]
+    for terms in loads:
+        engine.load(np.array(terms, dtype=np.intp))
+        terms = [*terms, *{5} - set(terms)]  # one may be a guest, and be loaded next
+        A = Z[:, terms]
+        ridge = np.linalg.solve(A.T @ A + 0.5 * np.eye(len(terms)), A.T @ (y - y.mean()))
+        np.testing.assert_allclose(engine.solve(terms, 0).coef * problem.unit, ridge, atol=1e-9)
