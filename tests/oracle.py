@@ -92,19 +92,30 @@ def gaussian_fit(Z, F, y, w, lam):
     return -0.5 * log_det - 0.5 * (len(y) - F.shape[1]) * np.log(misfit), fitted
 
 
-def logistic_fit(Z, F, y, w, lam):
-    """The Laplace evidence and the linear predictor."""
-    A, ridge = np.hstack([F, Z]), ridges(Z, F, lam)
+def logistic_mode(A, ridge, y, w):
+    """The coefficients and the Hessian, by Newton steps short enough for separated data."""
     b = np.zeros(ridge.shape[:-1])
-    for _ in range(50):
-        mu = expit(b @ A.T)
-        H = (A.T * (w * mu * (1 - mu))[..., None, :]) @ A + ridge
-        step = np.linalg.solve(H, (w * (y - mu) @ A)[..., None] - ridge @ b[..., None])[..., 0]
-        b += step
+    for _ in range(300):
+        mu, rest = expit(b @ A.T), expit(-b @ A.T)
+        H = (A.T * (w * mu * rest)[..., None, :]) @ A + ridge
+        gradient = (w * (y * rest - (1 - y) * mu) @ A)[..., None] - ridge @ b[..., None]
+        step = np.linalg.solve(H, gradient)[..., 0]
+        size, reach = (np.abs(v).max(axis=-1, keepdims=True) for v in (step, b))
+        b += step / np.maximum(size / (1 + 0.1 * reach), 1)
         if np.abs(step).max() < 1e-11:
             break
+    return b, H
+
+
+def logistic_fit(Z, F, y, w, lam):
+    """The Laplace evidence and the linear predictor."""
+    A, ridge, m = np.hstack([F, Z]), ridges(Z, F, lam), F.shape[1]
+    b, H = logistic_mode(A, ridge, y, w)
     eta = b @ A.T
     log_det = np.linalg.slogdet(H)[1] - Z.shape[1] * np.log(lam)
+    if np.size(lam) > 1:  # F's information counts as at least one row's share of the empty model's
+        least = np.linalg.slogdet(logistic_mode(F, np.zeros((m, m)), y, w)[1] / len(y))[1]
+        log_det += np.maximum(least - np.linalg.slogdet(H[..., :m, :m])[1], 0)
     penalty = np.einsum("...i,...ij,...j", b, ridge, b)
     return (y * eta - np.logaddexp(0, eta)) @ w - 0.5 * (penalty + log_det), eta
 

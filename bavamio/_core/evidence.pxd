@@ -36,6 +36,7 @@ cdef class Evidence:
     cdef double lowest_knee
     cdef readonly idx n_levels
     cdef double df, extra, nobs, tiny, base
+    cdef double least_log_det  # of the fixed columns' information; see `Laplace`
     cdef bint exact
     cdef public double tolerance
     cdef public double stride  # the most that an iterative solve's last step may be, squared
@@ -65,6 +66,7 @@ cdef class Evidence:
     cdef double fit(self, double objective) noexcept nogil
     cdef double lift_at(self, double objective, idx level) noexcept nogil
     cdef double score_at(self, const Point* point, idx level) noexcept nogil
+    cdef double log_det(self, const double* chol, idx k) noexcept nogil
     cdef void finish(self, Point* point) noexcept nogil
     cdef idx edit(
         self, const Point* source, Point* point, const idx* drops, idx n_drops,

@@ -57,6 +57,7 @@ cdef class Evidence:
         self.log_odds = np.zeros(self.space.n_terms)
         self.charged = -1
         self.stride = INFINITY
+        self.least_log_det = -INFINITY
         self.df = df
         self.extra = extra
         self.nobs = nobs
@@ -123,13 +124,20 @@ cdef class Evidence:
             - base - 0.5 * point.rank * self.log_values[level]
         )
 
+    cdef double log_det(self, const double* chol, idx k) noexcept nogil:
+        """Of the first k columns, from their factor; the fixed columns' share has a floor."""
+        cdef double total = cholesky.log_det(chol, k)
+        if self.least_log_det == -INFINITY:
+            return total
+        return total + max(self.least_log_det - cholesky.log_det(chol, self.working.n_fixed), 0.0)
+
     cdef void finish(self, Point* point) noexcept nogil:
         """Score a point whose factor and objective are set."""
         cdef idx i, m = self.working.n_fixed, k = point.cols.size()
         cdef double pivot
         point.rank = k
         if self.kind == RIDGE:
-            point.log_det = cholesky.log_det(point.chol.data(), m + k)
+            point.log_det = self.log_det(point.chol.data(), m + k)
         else:
             for i in range(m, m + k):
                 pivot = point.chol[row_start(i) + i]
@@ -229,7 +237,7 @@ cdef class Evidence:
         for i in range(k):
             least = max(least, 1e-14 * diagonal[i])  # rounding must not make A + cI indefinite
         guess.terms, guess.cols = point.terms, point.cols
-        log_det = cholesky.log_det(point.chol.data(), self.working.n_fixed)
+        log_det = self.log_det(point.chol.data(), self.working.n_fixed)
         for level in range(self.n_levels):
             ridge = max(self.lam(level), least)
             change = ridge - self.lam(point.level)

@@ -1,12 +1,12 @@
 """Penalised IRLS with step halving, and the Laplace evidence at its mode."""
 
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy
 
 from . cimport cholesky
 from .blas cimport Indices, Reals, axpy, dot, gemm, gemv, idx, syrk
 from .cholesky cimport row_start
-from .evidence cimport Evidence, Point
+from .evidence cimport RIDGE, Evidence, Point
 from .losses cimport Loss
 from .threads cimport each, edge, parts_for
 from .working cimport WorkingSet
@@ -44,6 +44,10 @@ cdef class Laplace(Evidence):
 
     It stops when the Newton decrement, about twice the distance to the minimum, is under
     `tolerance` (in units of the dispersion), or when rounding keeps it from falling further.
+
+    Under complete separation the data stop constraining the unpenalised coefficients, and their
+    flat prior would pay without limit for a wider slab. So, where lam is learnt, the information
+    about them counts as at least one row's share of the empty model's.
     """
 
     def __init__(self, WorkingSet working, Loss loss, offset, start, int max_steps, *args):
@@ -58,6 +62,8 @@ cdef class Laplace(Evidence):
         with nogil:
             self.solve(&self.null, 0)
         self.base = self.fit(self.null.objective)
+        if self.kind == RIDGE and self.n_levels > 1 and not self.df:
+            self.least_log_det = self.null.log_det - working.n_fixed * log(self.nobs)
 
     cdef double sweep(self, Point* point, int derivatives) except? -1 nogil:
         """One pass over the rows: the loss, and this many of its derivatives."""
@@ -206,7 +212,7 @@ cdef class Laplace(Evidence):
             unit = 2 * value / self.nobs + 1e-20 if self.df else 1.0
             gain = self.loss.retune(point.eta.data()) if fall < 1 else 0.0
             # Near separation the loss is flat, while log det H still changes with the coefficients.
-            steady = dot(k - m, self.step.data() + m, self.step.data() + m) < self.stride
+            steady = dot(k, self.step.data(), self.step.data()) < self.stride
             if fall + gain < self.tolerance * unit * steady or last <= fall + gain < 1e-6 * unit:
                 point.converged = True
                 point.z = self.step
@@ -253,7 +259,7 @@ cdef class Laplace(Evidence):
                 guess.objective += self.step[i] * point.coef[i]
         cholesky.solve_lower(self.factor.data(), k, self.step.data())
         guess.objective -= dot(k, self.step.data(), self.step.data())
-        guess.log_det = cholesky.log_det(self.factor.data(), k)
+        guess.log_det = self.log_det(self.factor.data(), k)
         guess.terms, guess.cols = point.terms, point.cols
         return self.score_at(&guess, level)
 

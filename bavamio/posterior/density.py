@@ -88,7 +88,7 @@ class Density:
         terms = self.problem.renumbered(support)
         if self.problem.width(terms) > self.limit.columns:
             terms = ()
-        scores = self.evidence(np.array(terms, dtype=np.intp)).scores(terms, rough=True)
+        scores = self.evidence(np.array(terms, dtype=np.intp)).scores(terms)
         return terms, int(np.argmax(scores + self.slab.log_weights))
 
     def pass_cost(self, columns: float) -> float:

@@ -13,7 +13,7 @@ from .._core.sampling.enumeration import Elimination, Enumeration
 from ..records.fit import Support
 from ..records.posterior import DRAWS
 from ..selection.levels import needed_slab
-from .density import Density, Effort, Explored
+from .density import STRIDE, Density, Effort, Explored
 from .states import Model, States
 
 MOST_TERMS = 30
@@ -72,7 +72,9 @@ class Plan:
             run.known = engine.evidence.mode(terms, level).score + engine.log_prior(terms)
             run.known += density.slab.log_weights[level]
             run.precision = precision
+            run.separating = density.slab.is_unusual(level) and not problem.family.dispersed
             engine.evidence.tolerance = min(1e4 * precision**2, 1e-4)
+            engine.evidence.stride = STRIDE
         log_total, probabilities, mean, top, sample = run.run()
         # In a priority sample, a state weighs at least the priority of the first one left out.
         floor = sample.pop()[3] if len(sample) > DRAWS else -math.inf

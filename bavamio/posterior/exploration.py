@@ -42,7 +42,8 @@ def _explore(
     if asked.exact is not False or not density.problem.n_terms:
         plan = plan_for(fit, density)
         if asked.exact or plan.is_quick:
-            return plan.run(asked.seed, precision=1e-9 if budget is None else 1e-5)
+            hurried = budget is not None and plan.work > budget / 10
+            return plan.run(asked.seed, precision=1e-5 if hurried else 1e-9)
     start = density.state_of(fit.estimate.support)
     return sample_models(density, start, asked, pool, budget or BUDGET)
 

@@ -144,6 +144,10 @@ class Slab:
         """The level nearest to a value."""
         return int(np.argmin(np.abs(np.log(self.values / value))))
 
+    def is_unusual(self, level: int) -> bool:
+        """Whether a level of lam is under the family's usual ones, where only strong data go."""
+        return self.kind == Kind.RIDGE and bool(self.log_weights[level] < self.log_weights.max())
+
     def down_to(self, level: int) -> Slab:
         """The slab without the levels under this one, which takes over their weight."""
         log_weights = self.log_weights[level:].copy()

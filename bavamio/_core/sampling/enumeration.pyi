@@ -10,6 +10,7 @@ class Enumeration:
     unconverged: int
     precision: float
     known: float
+    separating: bool
     def __init__(
         self, evidence: Evidence, order: Ints, n_top: int, n_sample: int, seed: int
     ) -> None: ...

@@ -67,6 +67,7 @@ cdef class Enumeration:
     cdef Reals forecasts, doubts, new_doubts
     cdef public double precision
     cdef public double known  # the log weight of a good state, which the best must reach
+    cdef public bint separating  # the good state has so wide a slab that others may separate
     cdef readonly idx count, unconverged
 
     def __init__(self, Evidence evidence, order, n_top, n_sample, uint64_t seed):
@@ -124,31 +125,44 @@ cdef class Enumeration:
         """Score a GLM at every level, from its solution at one."""
         cdef Point* here = &self.stack[depth * self.modes]
         cdef idx* nearest = &self.nearest[depth * self.modes]
-        cdef idx level
-        cdef double prior = self.evidence.log_prior(here + solved), top, risk, worst, doubt
+        cdef idx level, best
+        cdef double prior = self.evidence.log_prior(here + solved), top, risk, worst, doubt, room
         cdef bint converged = True
         here.terms, here.cols = here[solved].terms, here[solved].cols
         self.doubts.assign(self.modes, INFINITY)
         while solved >= 0:
             converged &= here[solved].converged
             self.evidence.profile(here + solved, self.forecasts, self.new_doubts)
-            top = max(self.scale, self.known)
+            top, best = max(self.scale, self.known), 0
             for level in range(self.modes):
                 if not self.new_doubts[level] >= self.doubts[level] or level == solved:
                     here[level].score, nearest[level] = self.forecasts[level], solved
                     self.doubts[level] = self.new_doubts[level]
                 top = max(top, self.weigh(here, level, prior))
+                best = level if self.weights[level] > self.weights[best] else best
             solved, worst = -1, self.precision
             for level in range(self.modes):
-                # A forecast can be far too low if the mode has many standard errors to move.
                 doubt = self.doubts[level]
-                risk = exp(self.weights[level] - top + min(doubt * doubt, 8.0)) * min(doubt, 1.0)
+                room = self.shortfall(here + nearest[level], doubt, best - level)
+                risk = exp(min(self.weights[level] - top + room, 0.0)) * min(doubt, 1.0)
                 if risk > worst:
                     solved, worst = level, risk
             if solved >= 0:
                 self.evidence.move(here + nearest[solved], here + solved, NULL, 0, NULL, 0, solved)
         here.converged = converged
         return 0
+
+    cdef double shortfall(self, const Point* source, double doubt, idx below) noexcept nogil:
+        """How far too low the forecast may be, so many levels below the model's best so far.
+
+        That grows with the standard errors that the mode must move. Only the best level and the
+        next get the whole allowance, since solving them leads on to the others.
+        """
+        if not 0 <= below <= 1:
+            return min(doubt * doubt, 8.0)
+        if self.separating and doubt > 0.1:  # a wider slab may take the deviance down to nothing
+            return 0.5 * source.objective + doubt * doubt
+        return doubt * doubt
 
     cdef double weigh(self, const Point* here, idx level, double prior) noexcept nogil:
         self.weights[level] = prior + self.evidence.log_weights[level] + (

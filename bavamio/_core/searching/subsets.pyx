@@ -99,6 +99,7 @@ cdef class Subsets:
                 self.grams[0].push_back(self.working.gram[i][j])
         for i in range(width - 1, width - 1 - m, -1):
             self.log_det += log(self.eliminate(0, i, self.evidence.tiny))
+        self.log_det = max(self.log_det, self.evidence.least_log_det)
         return 0
 
     cdef double eliminate(self, idx depth, idx c, double ridge) noexcept nogil:

@@ -58,6 +58,15 @@ class _Judge:
         self.rivals[frozenset(model.terms)] = rival
         return rival
 
+    def _sum_afresh(self, terms: tuple[int, ...]) -> None:
+        """Sum a model exactly. If it takes the lead, keep it, solved at its best level."""
+        engine = self.engine
+        values = engine.evidence.scores(terms) + engine.slab.log_weights
+        total = engine.log_prior(terms) + float(np.logaddexp.reduce(values))
+        if total > self._leader().total:
+            model = engine.solve(terms, int(np.argmax(values)))
+            self.rivals[frozenset(terms)] = _Rival(total, model, rough=False)
+
     def _leader(self) -> _Rival:
         """Of equals, the one with the fewest terms, and then the one that was met first."""
         top = max(rival.total for rival in self.rivals.values())
@@ -68,8 +77,8 @@ class _Judge:
         slab, problem = self.engine.slab, self.search.problem
         if problem.family.dispersed or not model.terms or slab.values[model.level] >= 1:
             return False
-        unusual = slab.log_weights[model.level] < slab.log_weights.max()
-        return bool(unusual or problem.count < FEW_ROWS * problem.width(model.terms))
+        few_rows = problem.count < FEW_ROWS * problem.width(model.terms)
+        return slab.is_unusual(model.level) or few_rows
 
     def _sum_near_separation(self, found: list[Candidate], top: float) -> None:
         """There the evidence can rise again as lam falls, which no forecast shows."""
@@ -109,7 +118,8 @@ class _Judge:
         engine.load(np.lexsort((~held, np.diff(problem.parent_starts))))
         with self.search.loosely():
             subsets = Subsets(engine.evidence, model.terms, model.level, model.coef, model.theta)
-        slack = 0.0 if self.exact else MISJUDGED
+        separating = self.may_separate(model)
+        slack = 0.0 if self.exact else SEPARATING if separating else MISJUDGED
         # The levels at which a model stays under the bar hold at most 1/e of the leader's sum.
         bar = leader.total - slack - np.log(len(engine.slab.values)) - 1
         found = sorted(subsets.above(bar, budget), key=lambda entry: -round(entry[0], 6))
@@ -120,6 +130,8 @@ class _Judge:
         ]
         for terms, level in unknown[: 50 * DEAR_RIVALS if self.exact else 2 * DEAR_RIVALS]:
             self.search.consider(terms, level)
+            if separating:  # the search may forget a model whose weight lies at lower levels
+                self._sum_afresh(terms)
 
 
 def _most_gained(model: Candidate, reach: float) -> float:
