@@ -23,6 +23,7 @@ from .screening import Outlook, predictor_count
 
 FULL_MODEL = 1000  # columns; the full model costs their cube
 SAMPLE = 5  # rows for each column give every variance of the full model to within a small factor
+HELD = 20  # rows for each column that a GLM holds: a false suspect costs a large one a dear climb
 JOINT = 2.0  # a suspect's chi-square must exceed the one it has alone by this much
 SHORTLIST, PAIRS = 32, 3  # pairs that are scored exactly, and that are climbed from
 
@@ -56,7 +57,7 @@ class Together:
     def _survivors(self, terms: tuple[int, ...], outlook: Outlook, price: float) -> tuple[int, ...]:
         """The further terms that last when the full model's weakest columns are dropped in turn."""
         problem = self.problem
-        gram = _full_gram(problem, outlook)
+        gram = _full_gram(problem, outlook, problem.width(terms))
         m = len(gram) - problem.n_columns
         inside = np.zeros(len(gram), dtype=bool)
         inside[:m] = inside[m + problem.columns_of(terms)] = True
@@ -116,13 +117,15 @@ class Together:
         return [pair for _, pair in sorted(found)[:PAIRS]]
 
 
-def _full_gram(problem: Problem, outlook: Outlook) -> Floats:
+def _full_gram(problem: Problem, outlook: Outlook, held: int) -> Floats:
     """The curvature in the fixed and then all the free columns, from a sample if rows are many.
 
     Rows are taken in proportion to their curvature, so that all count the same.
     """
     weights, which = outlook.curve, np.arange(len(outlook.curve))
-    count = max(SAMPLE * problem.n_columns, 1000)
+    count = max(
+        SAMPLE * problem.n_columns, 0 if problem.family.least_squares else HELD * held, 1000
+    )
     sampled = len(which) > count
     if sampled:
         totals = np.cumsum(weights)
