@@ -194,8 +194,11 @@ def predict_one(request: Request, estimate: Estimate) -> pd.Series | pd.DataFram
 def is_curved(family: Family) -> bool:
     """A mean that is not linear in the coefficients is averaged over draws of them.
 
-    Under the inverse link that average does not exist, so the linear predictor is averaged.
+    Under the inverse link that average does not exist, so the linear predictor is averaged. So it
+    is for a relative risk, whose plain mean would rank the rows by the choice of a reference row.
     """
+    if family.response == "survival":
+        return False
     return family.link != "identity" and not LINKS[family.link].positive
 
 

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -101,3 +102,12 @@ def test_other_families_have_no_curves():
     assert res.concordance is None
     with pytest.raises(ValueError, match="belongs to a Cox model"):
         res.predict_survival()
+
+
+def test_a_ratio_of_averaged_risks_is_that_of_the_averaged_coefficients():
+    d = frame("veteran")
+    post = bavamio.coxph("Surv(time, status) ~ karno + age + diagtime", d).fit().posterior()
+    new = pd.DataFrame({"karno": [10, 90], "age": [80, 40], "diagtime": [80, 1]})
+    risks = post.predict(new)
+    gap = new.iloc[0] - new.iloc[1]
+    assert risks[0] / risks[1] == pytest.approx(np.exp(gap @ post.params[gap.index]), rel=1e-9)
