@@ -25,6 +25,7 @@ _MISWEIGHTED = 1.5  # weights that misjudge the evidence by this factor get a wa
 _GROSS = 5.0  # robust standard deviations
 _FALSE_ALARMS = 0.002  # the share of fits to normal noise that may be said to have outliers
 _HARMFUL = 1.1  # outliers that raise the noise variance by a smaller factor are left unsaid
+_PERFECT = 1e-6  # a fit that leaves this share of the deviance has no noise left to measure
 _SAMPLE = 10_000  # residuals, at least, from which their median deviation is taken
 
 FOLDS_FAILED: Caution = (
@@ -66,7 +67,7 @@ def with_warnings(
             "the data, or give a Prior with a larger lam.",
             ConvergenceWarning,
         )
-    cautions = [*known, *_blurred(study, engine)]
+    cautions = [*known, *_blurred(study, engine), *_no_dispersion(study, found)]
     if eta is not None:
         rows = study.rows("A check of dispersion")
         weight = 1.0 if rows.weights is None else float(rows.weights.mean())
@@ -140,6 +141,19 @@ def _separation(study: Study, engine: Engine) -> list[Caution]:
         f"The included terms ({listing([spec.terms.names[t] for t in spec.included])}) separate "
         f"the response: {cause}, so their coefficients are as good as infinite and their standard "
         "errors mean nothing. Take the separating term out of include, so that the slab shrinks it."
+    )
+    return [(message, DataWarning)]
+
+
+def _no_dispersion(study: Study, found: Estimate) -> list[Caution]:
+    """Under complete separation an estimated dispersion falls to zero, and the errors with it."""
+    family, perfect = study.spec.family, found.measures.deviance < _PERFECT * found.null_deviance
+    if not (family.binary and family.dispersed and perfect):
+        return []
+    message = (
+        "Every row is fitted perfectly, so the dispersion is estimated as zero, and the standard "
+        "errors, the evidence and the inclusion probabilities mean nothing. Use family='binomial', "
+        "under which the slab keeps them finite."
     )
     return [(message, DataWarning)]
 

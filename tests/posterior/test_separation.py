@@ -73,3 +73,11 @@ def test_an_included_term_that_separates_does_not_bias_the_sampler():
     res = bavamio.logit("oecd ~ .", data("AER", "GrowthDJ"), include=["oil"]).fit()
     sampled, exact = (res.posterior(exact=e).inclusion_probabilities for e in (False, True))
     np.testing.assert_allclose(sampled, exact, atol=0.02)
+
+
+def test_a_separated_quasibinomial_fit_says_that_its_errors_mean_nothing():
+    crabs = data("MASS", "crabs")
+    with pytest.warns(bavamio.DataWarning, match="dispersion is estimated as zero"):
+        bavamio.glm("sp ~ FL + CL + CW + BD", crabs, "quasibinomial").fit()
+    overlapping = bavamio.glm("sex ~ RW + CL", crabs, "quasibinomial").fit()
+    assert "estimated as zero" not in str(overlapping.summary())
