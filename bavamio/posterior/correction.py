@@ -93,7 +93,7 @@ def _about(density: Density, start: State, coef: Floats, theta: float, objective
     so, the small models would form a false mode.
     """
     standin, terms = expand(density, coef, theta, objective), np.array(start[0], dtype=np.intp)
-    exact = density.evidence(terms).scores(start[0])
+    exact = density.scores(start[0])
     evidence = standin.evidence(terms)
     knees = np.array([evidence.mode(start[0], level).objective for level in range(len(exact))])
     return replace(standin, lift=(knees, np.nan_to_num(exact - evidence.scores(start[0]))))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -65,6 +65,7 @@ class Density:
     rule: float | str | None
     limit: Limit
     log_odds: Floats | None  # by term: what holding it adds to a model's log prior
+    _scores: dict[Model, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def least_squares(self) -> bool:
@@ -83,13 +84,18 @@ class Density:
     def evidence(self, terms: Ints) -> Evidence:
         return self.engine(terms).evidence
 
+    def scores(self, model: Model) -> Floats:
+        """A model's log evidence at each level. A GLM's takes several solves, so it is kept."""
+        if model not in self._scores:
+            self._scores[model] = self.engine(model).evidence.scores(model)
+        return self._scores[model]
+
     def state_of(self, support: Support) -> State:
         """A model of the design's terms at its best level; the empty one if it is too large."""
         terms = self.problem.renumbered(support)
         if self.problem.width(terms) > self.limit.columns:
             terms = ()
-        scores = self.evidence(np.array(terms, dtype=np.intp)).scores(terms)
-        return terms, int(np.argmax(scores + self.slab.log_weights))
+        return terms, int(np.argmax(self.scores(terms) + self.slab.log_weights))
 
     def pass_cost(self, columns: float) -> float:
         """Roughly the microseconds to find a GLM's loss at given coefficients."""

@@ -148,11 +148,15 @@ class Engine:
         found = self.evidence.mode(terms, level, *warm)
         return Candidate(tuple(terms), level, found.coef, found.theta, found.converged)
 
+    def level_weights(self, terms: Sequence[int]) -> Floats:
+        """A model's log evidence at each level of the slab, plus the level's log prior."""
+        return self.evidence.scores(terms) + self.slab.log_weights
+
     def log_bayes_factor(self, terms: Sequence[int]) -> float:
         """Against the model of the fixed columns, averaged over the slab's levels."""
         if not terms:
             return 0.0
-        return float(np.logaddexp.reduce(self.evidence.scores(terms) + self.slab.log_weights))
+        return float(np.logaddexp.reduce(self.level_weights(terms)))
 
     def with_fixed(self, coef: Floats) -> Floats:
         """A kernel's coefficients, after those that least squares projected out."""

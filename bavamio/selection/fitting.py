@@ -60,7 +60,7 @@ def _finish(
 
 
 def _at_best_level(engine: Engine, terms: Support) -> Trace:
-    level = np.argmax(engine.evidence.scores(terms) + engine.slab.log_weights)
+    level = np.argmax(engine.level_weights(terms))
     return engine.trace([engine.solve(terms, int(level))], True)
 
 

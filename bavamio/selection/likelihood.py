@@ -111,7 +111,7 @@ def plain_estimate(
         model = model._replace(coef=model.coef + step)
     point = engine.trace([model], True)
     point = replace(point, lam=np.array([engine.evidence.precision(0)]))
-    posteriors = under_slab.evidence.scores(model.terms) + under_slab.slab.log_weights
+    posteriors = under_slab.level_weights(model.terms)
     log_factor = float(np.logaddexp.reduce(posteriors)) if model.terms else 0.0
     found, eta = estimate(study, engine, Prior(), point, log_factor)
     rank = criteria.ranks(engine.problem, [found.support], shrunk=False)[0]

@@ -61,7 +61,7 @@ class _Judge:
     def _sum_afresh(self, terms: tuple[int, ...]) -> None:
         """Sum a model exactly. If it takes the lead, keep it, solved at its best level."""
         engine = self.engine
-        values = engine.evidence.scores(terms) + engine.slab.log_weights
+        values = engine.level_weights(terms)
         total = engine.log_prior(terms) + float(np.logaddexp.reduce(values))
         if total > self._leader().total:
             model = engine.solve(terms, int(np.argmax(values)))
