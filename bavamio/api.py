@@ -339,7 +339,7 @@ def load(
 
     Parameters
     ----------
-    path : str or path
+    path : str or os.PathLike
     functions : dict, optional
         Your own functions that the formula calls, by name, as in ``{"f": f}``.
 

@@ -300,8 +300,9 @@ class BavamioClassifier(ClassifierMixin, _Selector):
     coef_ : array of shape (1, n_features) or (n_classes, n_features)
         For the log odds of ``classes_[1]``, or a row for each class. Averaged if `average`.
     intercept_ : array of shape (1,) or (n_classes,)
-    support_, results_, posterior_
-        As in `BavamioRegressor`.
+    support_ : boolean array of shape (n_features,)
+    results_ : bavamio.Results
+    posterior_ : bavamio.Posterior, or None without `average`
     """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:

@@ -22,6 +22,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+strip_signature_backslash = True  # without it, names such as coef_ lose their underscore
 toc_object_entries_show_parents = "hide"
 
 

@@ -49,7 +49,7 @@ class Effect:
 
     @property
     def f_pvalue(self) -> float:
-        """The p-value of the whole exposure: of all the levels of a factor at once."""
+        """The p-value of the whole exposure, which tests all the levels of a factor at once."""
         if self._found.joint is not None:
             return self._found.joint.p_value
         each = self.pvalues.dropna()

@@ -58,7 +58,7 @@ class Path:
 
     @property
     def psi(self) -> Floats:
-        """The threshold at each point: no term outside the model has a larger gradient."""
+        """The threshold at each point. No term outside the model has a larger gradient."""
         return path_psi(self._setup, self._trace).copy()
 
     @property

@@ -312,7 +312,7 @@ class Posterior:
 
         Parameters
         ----------
-        path : str or path
+        path : str or os.PathLike
         data : bool
             Store the rows too. Predicting for new data, the tables and most plots do not need
             them; `best_results` and whatever averages over the fit's rows do.

@@ -316,7 +316,7 @@ class Results:
 
     @property
     def robust_weights(self) -> pd.Series | None:
-        """For Student's errors, how much each row counts: about 1, and near 0 for an outlier."""
+        """For Student's errors, how much each row counts. Most are near 1, an outlier near 0."""
         rows, eta = self._fit.rows("robust_weights")
         found = self._spec.family.robust_weights(
             rows.y, eta, prior_weights(rows), self._estimate.theta
@@ -516,7 +516,7 @@ class Results:
 
         Parameters
         ----------
-        path : str or path
+        path : str or os.PathLike
         data : bool
             Store the rows too. Predicting for new data and the summary do not need them;
             `posterior`, `at`, `refit`, `fittedvalues` and `resid` do.
